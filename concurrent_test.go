@@ -14,7 +14,7 @@ import (
 	"time"
 
 	"github.com/pqsh/pqsh"
-	"github.com/pqsh/pqsh/internal/sqlite"
+	"github.com/pqsh/pqsh/internal/storage/sqlite"
 	"github.com/pqsh/pqsh/internal/value"
 )
 

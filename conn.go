@@ -15,8 +15,8 @@ import (
 	"iter"
 	"sync"
 
-	"github.com/pqsh/pqsh/internal/engine"
 	"github.com/pqsh/pqsh/internal/fault"
+	"github.com/pqsh/pqsh/internal/session"
 	"github.com/pqsh/pqsh/internal/value"
 )
 
@@ -24,27 +24,27 @@ import (
 // It is safe for concurrent use; calls run one at a time.
 type Conn struct {
 	mu      sync.Mutex
-	session *engine.Session // nil once closed
-	reading *Rows           // the result that may still be reading from SQLite
+	session *session.Session // nil once closed
+	reading *Rows            // the result that may still be reading from SQLite
 }
 
 // Open opens the SQLite file at path, creating it if there is none. The path
 // ":memory:" or "" makes a database in memory.
-func Open(path string) (*Conn, error) { return open(engine.Options{Path: path}) }
+func Open(path string) (*Conn, error) { return open(session.Options{Path: path}) }
 
 // OpenReadOnly opens an existing SQLite file, and never writes to it.
 func OpenReadOnly(path string) (*Conn, error) {
-	return open(engine.Options{Path: path, ReadOnly: true})
+	return open(session.Options{Path: path, ReadOnly: true})
 }
 
-func open(options engine.Options) (_ *Conn, err error) {
+func open(options session.Options) (_ *Conn, err error) {
 	defer guard(&err)
 	defer fault.Recover(&err)
-	session, err := engine.Open(options)
+	s, err := session.Open(options)
 	if err != nil {
 		return nil, err
 	}
-	return &Conn{session: session}, nil
+	return &Conn{session: s}, nil
 }
 
 // InTransaction reports whether a transaction is open. SQLite rolls one back by
@@ -55,7 +55,7 @@ func (c *Conn) InTransaction() bool {
 	return c.session != nil && c.session.InTransaction()
 }
 
-func (c *Conn) changes() (changes engine.Changes) {
+func (c *Conn) changes() (changes session.Changes) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.session != nil {
@@ -72,7 +72,7 @@ func (c *Conn) Declaration(ctx context.Context, schema, table string) (text stri
 	if schema == "" {
 		path = path[1:]
 	}
-	err = c.use(ctx, func(s *engine.Session) error {
+	err = c.use(ctx, func(s *session.Session) error {
 		text, err = s.DeclarationOf(ctx, path)
 		return err
 	})
@@ -96,7 +96,7 @@ func (c *Conn) Close() error {
 var errClosed = fault.New(fault.Invalid, "the connection is closed")
 
 // use runs work with the session to itself.
-func (c *Conn) use(ctx context.Context, work func(*engine.Session) error) (err error) {
+func (c *Conn) use(ctx context.Context, work func(*session.Session) error) (err error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	defer guard(&err)
@@ -115,14 +115,14 @@ func (c *Conn) use(ctx context.Context, work func(*engine.Session) error) (err e
 // parameters (?, ?1, :name), numbered as SQLite numbers them. The context
 // governs the statement until its Rows are closed.
 func (c *Conn) Query(ctx context.Context, statement string, args ...Value) (*Rows, error) {
-	return c.rows(ctx, func(s *engine.Session) (*engine.Result, error) { return s.Run(ctx, statement, unwrap(nil, args)) })
+	return c.rows(ctx, func(s *session.Session) (*session.Result, error) { return s.Run(ctx, statement, unwrap(nil, args)) })
 }
 
 // rows starts reading a result. A statement that fails before its first row
 // fails here.
-func (c *Conn) rows(ctx context.Context, run func(*engine.Session) (*engine.Result, error)) (*Rows, error) {
+func (c *Conn) rows(ctx context.Context, run func(*session.Session) (*session.Result, error)) (*Rows, error) {
 	var rows *Rows
-	err := c.use(ctx, func(s *engine.Session) error {
+	err := c.use(ctx, func(s *session.Session) error {
 		result, err := run(s)
 		if err != nil {
 			return err
@@ -181,7 +181,7 @@ func (c *Conn) discard(ctx context.Context, statement string, args []Value) erro
 // several times faster than an INSERT for each row. The sequence may reuse its
 // slice, and must not use the connection.
 func (c *Conn) Insert(ctx context.Context, table string, columns []string, rows iter.Seq2[[]Value, error]) error {
-	return c.use(ctx, func(s *engine.Session) error {
+	return c.use(ctx, func(s *session.Session) error {
 		return s.Insert(ctx, table, columns, func(yield func([]value.Value, error) bool) {
 			var buffer []value.Value
 			for row, err := range rows {

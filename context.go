@@ -3,7 +3,7 @@ package pqsh
 import (
 	"context"
 
-	"github.com/pqsh/pqsh/internal/engine"
+	"github.com/pqsh/pqsh/internal/execute"
 )
 
 type noticesKey struct{}
@@ -25,5 +25,5 @@ func noticeReceiver(ctx context.Context) func(string) {
 // says what it is doing, several times a second and from another goroutine.
 // The wording may change. report must not use the connection.
 func WithProgress(ctx context.Context, report func(status string)) context.Context {
-	return engine.WithProgress(ctx, report)
+	return execute.WithProgress(ctx, report)
 }

@@ -6,10 +6,11 @@ import (
 	"sync"
 
 	"github.com/pqsh/pqsh/internal/dist"
-	"github.com/pqsh/pqsh/internal/engine"
+	"github.com/pqsh/pqsh/internal/execute"
+	"github.com/pqsh/pqsh/internal/execute/summary"
 	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/plan"
-	"github.com/pqsh/pqsh/internal/summary"
+	"github.com/pqsh/pqsh/internal/session"
 	"github.com/pqsh/pqsh/internal/value"
 )
 
@@ -21,14 +22,14 @@ import (
 // for concurrent use.
 type Distribution struct {
 	mu   sync.Mutex
-	held *engine.Distribution
+	held *execute.Distribution
 }
 
 // Distributions runs a query whose last item is an aggregate, or an expression
 // over aggregates, and returns its distribution for each group. The
 // connection's settings stay in force for them.
 func (c *Conn) Distributions(ctx context.Context, query string, args ...Value) (all []*Distribution, err error) {
-	err = c.use(ctx, func(s *engine.Session) error {
+	err = c.use(ctx, func(s *session.Session) error {
 		held, err := s.Distributions(ctx, query, unwrap(nil, args))
 		for _, d := range held {
 			all = append(all, &Distribution{held: d})
@@ -77,7 +78,7 @@ func NewDistribution(a Aggregate, values, probs []float64) (_ *Distribution, err
 			column.Append(value.Float(v))
 		}
 	}
-	held, err := engine.Independent(plan.Func(a), &column, probs)
+	held, err := execute.Independent(plan.Func(a), &column, probs)
 	if err != nil {
 		return nil, err
 	}

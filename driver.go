@@ -12,8 +12,8 @@ import (
 	"strings"
 	"sync/atomic"
 
-	"github.com/pqsh/pqsh/internal/engine"
 	"github.com/pqsh/pqsh/internal/fault"
+	"github.com/pqsh/pqsh/internal/session"
 	"github.com/pqsh/pqsh/internal/token"
 )
 
@@ -41,7 +41,7 @@ func (sqlDriver) OpenConnector(dsn string) (_ driver.Connector, err error) {
 	if err != nil {
 		return nil, fault.New(fault.Invalid, "bad settings in the data source %q: %v", dsn, err)
 	}
-	c := &connector{options: engine.Options{Path: path}}
+	c := &connector{options: session.Options{Path: path}}
 	if path == "" || path == ":memory:" {
 		c.options.Shared = "pqsh" + strconv.FormatInt(memoryDatabases.Add(1), 10)
 	}
@@ -54,7 +54,7 @@ func (sqlDriver) OpenConnector(dsn string) (_ driver.Connector, err error) {
 	}
 	// This connection checks the settings, and keeps a database in memory alive
 	// while the pool has no other.
-	if c.keeper, err = c.open(engine.Options{Shared: c.options.Shared}); err != nil {
+	if c.keeper, err = c.open(session.Options{Shared: c.options.Shared}); err != nil {
 		return nil, err
 	}
 	if c.options.Shared == "" {
@@ -64,12 +64,12 @@ func (sqlDriver) OpenConnector(dsn string) (_ driver.Connector, err error) {
 }
 
 type connector struct {
-	options  engine.Options
+	options  session.Options
 	settings string
 	keeper   *Conn
 }
 
-func (c *connector) open(options engine.Options) (*Conn, error) {
+func (c *connector) open(options session.Options) (*Conn, error) {
 	conn, err := open(options)
 	if err != nil {
 		return nil, err
@@ -131,7 +131,7 @@ func (c *driverConn) BeginTx(ctx context.Context, options driver.TxOptions) (dri
 }
 
 func (c *driverConn) setReadOnly(readOnly bool) {
-	_ = c.conn.use(context.Background(), func(s *engine.Session) error { // it fails only once closed
+	_ = c.conn.use(context.Background(), func(s *session.Session) error { // it fails only once closed
 		s.RefusesWrites = readOnly
 		return nil
 	})

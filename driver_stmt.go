@@ -11,8 +11,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/pqsh/pqsh/internal/engine"
 	"github.com/pqsh/pqsh/internal/fault"
+	"github.com/pqsh/pqsh/internal/session"
 	"github.com/pqsh/pqsh/sql"
 )
 
@@ -23,7 +23,7 @@ func (c *driverConn) Prepare(query string) (driver.Stmt, error) {
 // PrepareContext only checks the syntax. Which tables are uncertain can change
 // between runs, so a statement is planned each time.
 func (c *driverConn) PrepareContext(ctx context.Context, query string) (driver.Stmt, error) {
-	if err := c.conn.use(ctx, func(s *engine.Session) error { return s.CheckSyntax(ctx, query) }); err != nil {
+	if err := c.conn.use(ctx, func(s *session.Session) error { return s.CheckSyntax(ctx, query) }); err != nil {
 		return nil, err
 	}
 	return &driverStmt{c, query}, nil
@@ -123,7 +123,7 @@ func fromDriver(arg driver.Value) Value {
 	return Value{}
 }
 
-type driverResult struct{ engine.Changes }
+type driverResult struct{ session.Changes }
 
 func (r driverResult) LastInsertId() (int64, error) { return r.Rowid, nil }
 func (r driverResult) RowsAffected() (int64, error) { return r.Last, nil }

@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"github.com/pqsh/pqsh"
-	"github.com/pqsh/pqsh/internal/sqlite"
+	"github.com/pqsh/pqsh/internal/storage/sqlite"
 	"github.com/pqsh/pqsh/internal/value"
 )
 

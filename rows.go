@@ -4,8 +4,8 @@ import (
 	"context"
 	"slices"
 
-	"github.com/pqsh/pqsh/internal/engine"
 	"github.com/pqsh/pqsh/internal/fault"
+	"github.com/pqsh/pqsh/internal/session"
 	"github.com/pqsh/pqsh/internal/value"
 )
 
@@ -18,7 +18,7 @@ type Rows struct {
 	next [][]value.Value
 
 	// The rest is guarded by conn.mu.
-	result   *engine.Result
+	result   *session.Result
 	ahead    [][]value.Value
 	receive  func(notice string)
 	received int
@@ -46,13 +46,13 @@ func (r *Rows) Uncertain() bool { return r.result.Uncertain() }
 // if it has TOPK, each group's next n likeliest values. It reads no table again,
 // works after Close, and goes on from where the last call stopped.
 func (r *Rows) More(ctx context.Context, n int) (*Rows, error) {
-	return r.conn.rows(ctx, func(*engine.Session) (*engine.Result, error) { return r.result.More(ctx, n) })
+	return r.conn.rows(ctx, func(*session.Session) (*session.Result, error) { return r.result.More(ctx, n) })
 }
 
 // Zoom returns the query's HISTOGRAM again, from lo up to hi. It reads no table
 // again, and works after Close.
 func (r *Rows) Zoom(ctx context.Context, lo, hi Value) (*Rows, error) {
-	return r.conn.rows(ctx, func(*engine.Session) (*engine.Result, error) {
+	return r.conn.rows(ctx, func(*session.Session) (*session.Result, error) {
 		return r.result.Zoom(ctx, value.Value(lo), value.Value(hi))
 	})
 }

@@ -8,7 +8,7 @@ import (
 	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/plan"
 	"github.com/pqsh/pqsh/internal/schema"
-	"github.com/pqsh/pqsh/internal/sqlite"
+	"github.com/pqsh/pqsh/internal/storage/sqlite"
 	"github.com/pqsh/pqsh/internal/synopsis"
 	"github.com/pqsh/pqsh/internal/token"
 	"github.com/pqsh/pqsh/internal/value"

@@ -4,19 +4,19 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/pqsh/pqsh/internal/engine"
+	"github.com/pqsh/pqsh/internal/session"
 	"github.com/pqsh/pqsh/internal/value"
 )
 
 // database is a session in memory that fails its test on any error.
 type database struct {
-	*engine.Session
+	*session.Session
 	t testing.TB
 }
 
 func open(t testing.TB, script string) database {
 	t.Helper()
-	session, err := engine.Open(engine.Options{})
+	session, err := session.Open(session.Options{})
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -1,7 +1,7 @@
 package eval
 
 import (
-	"github.com/pqsh/pqsh/internal/bounds"
+	"github.com/pqsh/pqsh/eval/internal/bounds"
 	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/dtree"
 )

@@ -7,7 +7,7 @@ import (
 	"os"
 	"strings"
 
-	"github.com/pqsh/pqsh/internal/importer"
+	"github.com/pqsh/pqsh/repl/internal/importer"
 )
 
 // importFile runs .import.

@@ -8,8 +8,8 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/pqsh/pqsh/internal/chart"
 	"github.com/pqsh/pqsh/internal/render"
+	"github.com/pqsh/pqsh/repl/internal/chart"
 )
 
 func (s *session) plot(ctx context.Context, args []string) error {

@@ -113,7 +113,7 @@ func (s *session) print(ctx context.Context, r render.Result) error {
 
 // printAll prints rows of the shell's own making.
 func (s *session) printAll(ctx context.Context, columns []string, rows [][]pqsh.Value) error {
-	return s.print(ctx, render.Result{Columns: columns, Whole: true, Rows: func(yield func([]pqsh.Value, error) bool) {
+	return s.print(ctx, render.Result{Columns: columns, Uncut: true, Rows: func(yield func([]pqsh.Value, error) bool) {
 		for i := 0; i < len(rows) && yield(rows[i], nil); i++ {
 		}
 	}})

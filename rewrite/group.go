@@ -62,11 +62,11 @@ func (s *selection) group(others ...*ast.Expr) (*grouping, error) {
 		g.keys = append(g.keys, key)
 	}
 	g.stage = s.newStage(plan.Group, s.pos, len(g.keys))
-	g.stage.Whole = g.keys == nil
+	g.stage.OneRow = g.keys == nil
 	for _, e := range slices.Concat(s.bound, s.having, others) {
 		g.collect(e)
 	}
-	if g.stage.Whole && g.fixed != nil {
+	if g.stage.OneRow && g.fixed != nil {
 		bare := g.stage.Fixed[0]
 		return nil, refuse(bare.Pos, "the bare column "+bare.Name+" beside an aggregate", "group by it, or aggregate it")
 	}

@@ -5,7 +5,7 @@ import (
 	"strings"
 
 	"github.com/pqsh/pqsh/internal/ast"
-	"github.com/pqsh/pqsh/internal/sqlite"
+	"github.com/pqsh/pqsh/internal/storage/sqlite"
 	"github.com/pqsh/pqsh/sql"
 )
 

@@ -137,7 +137,7 @@ func (r *rewriter) print(stages []*plan.Stage, named bool) {
 	for _, stage := range stages {
 		for _, in := range r.inputs[stage] {
 			whole := len(in.from) == 1 && in.from[0].Path != nil && len(in.where) == 0
-			printed := &plan.Input{Width: len(in.columns), Right: in.right, Whole: whole}
+			printed := &plan.Input{Width: len(in.columns), Right: in.right, FullScan: whole}
 			var columns []*ast.Expr
 			for _, e := range in.columns {
 				printed.Collated, columns = append(printed.Collated, collated(e)), append(columns, e)

@@ -114,7 +114,7 @@ func (s *selection) relation() (*relation, error) {
 	if err != nil {
 		return nil, err
 	}
-	rel.arms, rel.single = []*arm{g.outcomes()}, g.stage.Whole && s.having == nil
+	rel.arms, rel.single = []*arm{g.outcomes()}, g.stage.OneRow && s.having == nil
 	return rel, nil
 }
 

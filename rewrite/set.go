@@ -201,7 +201,7 @@ func (r *rewriter) keepCollations(left, right *relation, pos int) {
 		}
 		reader := *right.arms[0]
 		check := &arm{block{from: reader.from, stages: reader.stages}, []*ast.Expr{e}}
-		reader.stages = append(slices.Clip(reader.stages), r.newStage(plan.Binary, pos, 0, check))
+		reader.stages = append(slices.Clip(reader.stages), r.newStage(plan.CheckCollation, pos, 0, check))
 		right.arms = append([]*arm{&reader}, right.arms[1:]...)
 	}
 }

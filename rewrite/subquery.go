@@ -169,7 +169,7 @@ func (r *rewriter) comparingAsLast(rel *relation, pos int) []*arm {
 // would take whichever came first.
 func (r *rewriter) scalar(d *domain, rel *relation, e *ast.Expr) *ast.Expr {
 	random, sub := r.random(plan.Scalar, d, rel.arms, e.Pos)
-	sub.stage.Whole = rel.single
+	sub.stage.OneRow = rel.single
 	return rowOf(len(rel.names), func(i int) *ast.Expr {
 		column := *random
 		column.Query, column.Path = e.Query, []string{plan.ColumnName(1 + i)}

@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/pqsh/pqsh/internal/fault"
-	"github.com/pqsh/pqsh/internal/sqlite"
+	"github.com/pqsh/pqsh/internal/storage/sqlite"
 	"github.com/pqsh/pqsh/internal/token"
 )
 

@@ -72,3 +72,11 @@ func Within(err error, offset int, where string) error {
 	}
 	return &Error{e.Kind, offset, where + ": " + e.Message}
 }
+
+// Place gives an error an offset if it has none.
+func Place(err error, offset int) error {
+	if e, ok := errors.AsType[*Error](err); ok && e.Offset == Nowhere {
+		return Move(err, offset)
+	}
+	return err
+}

@@ -12,7 +12,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/pqsh/pqsh/internal/sqlite"
+	"github.com/pqsh/pqsh/internal/storage/sqlite"
 )
 
 // Database is a random uncertain database. It is not safe for concurrent use.

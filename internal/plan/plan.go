@@ -8,7 +8,7 @@ import (
 
 	"github.com/pqsh/pqsh/internal/ast"
 	"github.com/pqsh/pqsh/internal/schema"
-	"github.com/pqsh/pqsh/internal/sqlite"
+	"github.com/pqsh/pqsh/internal/storage/sqlite"
 )
 
 // Plan answers one query.
@@ -91,9 +91,9 @@ const (
 	// Collect is Merge of only the very same rows, converted to the types of the
 	// first input.
 	Collect
-	// Binary reads no rows and gives none. It refuses the query unless its one
-	// column has that collation.
-	Binary
+	// CheckCollation reads no rows and gives none. It refuses the query unless its
+	// one column has the collation BINARY.
+	CheckCollation
 )
 
 var ruleNames = [...]string{"merge", "except", "intersect", "group", "domain", "membership", "scalar", "collect", "binary"}
@@ -111,9 +111,9 @@ type Stage struct {
 	// Domain is set if the first key numbers the rows of that stage.
 	Domain *Stage
 
-	// Whole is set for a Group with no GROUP BY, which has a row even when its
+	// OneRow is set for a Group with no GROUP BY, which has a row even when its
 	// input has none, and for a Scalar known to have exactly one row.
-	Whole bool
+	OneRow bool
 	// Fixed are the input columns of a Group that follow the keys, and must
 	// have one value in each group.
 	Fixed      []Fixed
@@ -189,8 +189,8 @@ type Input struct {
 	// Select is what SQL was printed from, and Join what is known of how it will run.
 	Select *ast.Select
 	Join   *Join
-	// Whole is set if it reads every row of one stored table, and nothing else.
-	Whole bool
+	// FullScan is set if it reads every row of one stored table, and nothing else.
+	FullScan bool
 }
 
 // Factor is the lineage that one table gives a row. If its first column is

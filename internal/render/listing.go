@@ -43,7 +43,7 @@ func newListing(out *output, p *Printer, screen Screen, r Result) layout {
 		columns: r.Columns, limit: p.MaxRows,
 	}
 	switch {
-	case r.Plan || r.Whole || l.limit == 0:
+	case r.Plan || r.Uncut || l.limit == 0:
 		l.limit = 0
 	case r.Uncertain && BinColumn(r.Columns) >= 0:
 		l.limit = max(l.limit, histogramRows)

@@ -72,8 +72,8 @@ type Result struct {
 	Uncertain bool
 	// Plan says that the rows come from EXPLAIN.
 	Plan bool
-	// Whole exempts the rows from MaxRows.
-	Whole bool
+	// Uncut exempts the rows from MaxRows.
+	Uncut bool
 }
 
 // Print reads a result to its end and writes it, in bounded memory. A result

@@ -1,0 +1,71 @@
+package aggregate
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/pqsh/pqsh/internal/execute/keys"
+	"github.com/pqsh/pqsh/internal/grow"
+	"github.com/pqsh/pqsh/internal/value"
+)
+
+// ranks codes a column so that the larger code is the larger value or, if
+// reversed, the smaller. It returns the codes and their inverse. If typed, 1
+// and 1.0 get different codes.
+func ranks(c *value.Column, collation value.Collation, reversed, typed bool) ([]int64, func(int64) value.Value) {
+	var (
+		kinds [value.Blob + 1]bool
+		flip  int64
+	)
+	if reversed {
+		flip = -1
+	}
+	for i, kind := range c.Kinds {
+		kinds[kind] = true
+		if code := int64(c.Bits[i]); kind == value.Integer && (code == math.MinInt64 || code == math.MaxInt64) {
+			kinds[value.Blob] = true // so that it gets a rank instead
+		}
+	}
+	code := func(i int) int64 { return int64(c.Bits[i]) }
+	decode := value.Int
+	switch {
+	case kinds[value.Text] || kinds[value.Blob] || kinds[value.Integer] && kinds[value.Real]:
+		code, decode = sortedRanks(c, collation, typed)
+	case kinds[value.Real]:
+		code = func(i int) int64 { return inFloatOrder(int64(c.Bits[i])) }
+		decode = func(code int64) value.Value { return value.Float(math.Float64frombits(uint64(inFloatOrder(code)))) }
+	}
+	codes := grow.Make[int64](len(c.Kinds))
+	for i, kind := range c.Kinds {
+		if codes[i] = absent; kind != value.Null {
+			codes[i] = code(i) ^ flip
+		}
+	}
+	return codes, func(code int64) value.Value { return decode(code ^ flip) }
+}
+
+// inFloatOrder maps the bits of floats to integers in the same order, and back.
+func inFloatOrder(bits int64) int64 { return bits ^ int64(uint64(bits>>63)>>1) }
+
+// sortedRanks ranks any values. Those that are equal but not the same, such as
+// 'a' and 'A', get neighbouring ranks, so the result is always a row's own value.
+func sortedRanks(c *value.Column, collation value.Collation, typed bool) (code func(int) int64, decode func(int64) value.Value) {
+	index := keys.New(1)
+	numbers := index.Add(nil, []value.Column{*c})
+	folded, order := make([]value.Value, index.Len()), make([]int32, index.Len())
+	for n := range order {
+		folded[n], order[n] = value.Canonical(index.Columns[0].At(n), collation), int32(n)
+	}
+	slices.SortFunc(order, func(a, b int32) int {
+		return cmp.Or(value.Compare(folded[a], folded[b], value.Binary), cmp.Compare(a, b))
+	})
+	rank, values := make([]int64, len(order)), make([]value.Value, 0, len(order))
+	for r, n := range order {
+		if typed || r == 0 || !folded[n].IsNumber() || folded[n] != folded[order[r-1]] {
+			values = append(values, index.Columns[0].At(int(n)))
+		}
+		rank[n] = int64(len(values) - 1)
+	}
+	return func(i int) int64 { return rank[numbers[i]] }, func(code int64) value.Value { return values[code] }
+}

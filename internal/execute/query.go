@@ -1,0 +1,227 @@
+// Package execute carries out a plan: it runs the stages, and turns the lineage of
+// the last into answers.
+package execute
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"sync/atomic"
+
+	"github.com/pqsh/pqsh/catalog"
+	"github.com/pqsh/pqsh/internal/dist"
+	"github.com/pqsh/pqsh/internal/dtree"
+	"github.com/pqsh/pqsh/internal/execute/pctable"
+	"github.com/pqsh/pqsh/internal/fault"
+	"github.com/pqsh/pqsh/internal/plan"
+	"github.com/pqsh/pqsh/internal/storage/sqlite"
+	"github.com/pqsh/pqsh/internal/value"
+)
+
+// Request is a plan, and what carrying it out takes.
+type Request struct {
+	DB       *sqlite.Conn
+	Catalog  *catalog.Catalog
+	Plan     *plan.Plan
+	Args     []value.Value
+	Settings Settings
+	// Drawing is "tree" or "dot" if EXPLAIN is to draw the d-trees.
+	Drawing string
+	// Stored is set if the answers are for Store.
+	Stored bool
+	// Warn, if set, is given each warning at once, before the work that it is about.
+	Warn func(string)
+}
+
+// Query is a plan being carried out.
+type Query struct {
+	Request
+	limited
+	ctx       context.Context // the meter
+	window    *window
+	summaries *summarising // if it has any
+	noticed   []string
+	warnings  []string // that are to go with the result, or with its error
+	notes     []string // that matter only if there is a result
+	reader    *pctable.Reader
+	temp      temporaries
+	report    *report
+	formulas  *formulas // set if lineage is to be shown
+	// listedInPart is set if a list of outcomes came from an approximate tree.
+	listedInPart atomic.Bool
+	// slack bounds the error that approximate stages pass on to any probability.
+	slack float64
+	// domains holds the number of rows of each Domain stage.
+	domains map[*plan.Stage]int
+	// families counts the stages whose groups are independent.
+	families int
+	// types are those of the result's columns, once it is known.
+	types []sqlite.Type
+}
+
+// New returns a query that has not begun.
+func New(r Request) *Query {
+	m := r.Settings.newMeter()
+	reader := pctable.NewReader(m, r.DB, r.Catalog, r.Args)
+	q := &Query{
+		Request: r, limited: r.Settings.limit(m, reader.Store), ctx: m, reader: reader,
+		temp: temporaries{ctx: m, db: r.DB}, domains: map[*plan.Stage]int{},
+	}
+	if r.Plan.Lineage != nil || r.Drawing != "" {
+		q.formulas = &formulas{aggregates: map[*dtree.Cell]*aggregateText{}}
+	}
+	return q
+}
+
+// Columns returns the names of the result's columns.
+func (q *Query) Columns() []string { return q.Plan.Names }
+
+// within does a spell of work on the query, within the limits that the settings give.
+func (q *Query) within(ctx context.Context, work func() error) error {
+	return q.during(ctx, func() string {
+		rows, reading := q.reader.Progress()
+		if reading {
+			return fmt.Sprintf("reading rows: %d so far", rows)
+		}
+		return fmt.Sprintf("working out the probabilities of %d rows", rows)
+	}, work)
+}
+
+// Start runs the plan, as far as is needed to start giving rows.
+func (q *Query) Start(ctx context.Context) error {
+	q.warnOfMemory()
+	q.noteNames()
+	err := q.within(ctx, q.run)
+	if err == nil {
+		err = q.temp.drop()
+	}
+	return q.withWarnings(err)
+}
+
+// Next returns the next answers, or none at the end.
+func (q *Query) Next(ctx context.Context) (rows [][]value.Value, err error) {
+	err = q.within(ctx, func() (err error) {
+		rows, err = q.window.next()
+		return err
+	})
+	return rows, q.withWarnings(err)
+}
+
+// all runs the plan and returns every answer.
+func (q *Query) all(ctx context.Context) (rows [][]value.Value, err error) {
+	if err := q.Start(ctx); err != nil {
+		return nil, err
+	}
+	return q.rest(ctx)
+}
+
+func (q *Query) rest(ctx context.Context) (rows [][]value.Value, err error) {
+	for {
+		more, err := q.Next(ctx)
+		if err != nil || len(more) == 0 {
+			return rows, err
+		}
+		rows = append(rows, more...)
+	}
+}
+
+// Store runs the plan and puts the answers in a temporary table, which the
+// function that it returns drops.
+func (q *Query) Store(ctx context.Context, table string) (drop func() error, err error) {
+	rows, err := q.all(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return q.temp.drop, q.temp.create(table, q.types, rows, nil)
+}
+
+// Notices returns the remarks on the answers so far that it has not yet returned.
+func (q *Query) Notices() (fresh []string) {
+	for _, notice := range q.notices() {
+		if !slices.Contains(q.noticed, notice) {
+			q.noticed, fresh = append(q.noticed, notice), append(fresh, notice)
+		}
+	}
+	return fresh
+}
+
+// once returns a source of rows that are already in memory.
+func once(rows [][]value.Value) func() ([][]value.Value, error) {
+	return func() (all [][]value.Value, _ error) {
+		all, rows = rows, nil
+		return all, nil
+	}
+}
+
+func (q *Query) run() (err error) {
+	if err := q.checkMethod(); err != nil {
+		return err
+	}
+	q.window = &window{}
+	if q.window.limit, q.window.offset, err = q.limitAndOffset(); err != nil {
+		return err
+	}
+	for _, stage := range q.Plan.Stages {
+		if err := q.materialise(stage); err != nil {
+			return err
+		}
+	}
+	q.window.source, err = q.answers()
+	return err
+}
+
+// notices say how an answer is not exact, unless its bounds already do.
+func (q *Query) notices() (notices []string) {
+	notices = slices.Concat(q.warnings, q.notes)
+	inexact, sampled := q.solver.Inexact()
+	switch {
+	case !inexact || q.settings.Tolerance != dist.AutoTolerance:
+	case q.settings.Method == dist.Normal:
+		notices = append(notices, "the answer is a normal approximation: a histogram's prob_lo and prob_hi say how good it is")
+	default:
+		notices = append(notices, fmt.Sprintf("the answer is not exact: probabilities and quantiles' ranks are within %g. "+
+			"SET tolerance chooses another margin", dist.DefaultTolerance))
+	}
+	if sampled {
+		notices = append(notices, fmt.Sprintf("the answer was sampled: its bounds hold with probability %g", q.settings.Confidence))
+	}
+	if q.listedInPart.Load() {
+		notices = append(notices, "the lineage was approximated, so values less likely than the tolerance may be missing")
+	}
+	return notices
+}
+
+// answers runs the last stage, and returns a function that gives its rows in order.
+func (q *Query) answers() (func() ([][]value.Value, error), error) {
+	table, done, err := q.read(q.Plan.Answer)
+	if err != nil {
+		return nil, err
+	}
+	defer done()
+	if q.slack > 0 {
+		q.solver.Options.Tolerance = max(0, q.solver.Tolerance()-q.slack)
+	}
+	if q.Plan.Answer.Summaries != nil {
+		rows, err := q.summarise(table)
+		return once(rows), err
+	}
+	if err := q.learnTypes(table); err != nil {
+		return nil, err
+	}
+	if q.isLazy() {
+		return q.lazily(table)
+	}
+	return q.list(table)
+}
+
+// checkMethod refuses a forced method when the query gives it nothing to do.
+func (q *Query) checkMethod() error {
+	aggregates := func(stage *plan.Stage) bool { return stage.Aggregates != nil }
+	switch m := q.settings.Method; {
+	case m == dist.Sample && (q.settings.Confidence == 1 || q.settings.Tolerance == 0):
+		return fault.New(fault.Invalid, "method sample needs a confidence below 1 and a tolerance above 0: SET confidence = 0.999")
+	case m != dist.Auto && m != dist.DP && m != dist.Sample && !aggregates(q.Plan.Answer) && !slices.ContainsFunc(q.Plan.Stages, aggregates):
+		return fault.New(fault.Invalid, "method %s cannot serve a query with no aggregate: SET method = auto", m)
+	}
+	return nil
+}

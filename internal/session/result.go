@@ -1,0 +1,108 @@
+package session
+
+import (
+	"context"
+
+	"github.com/pqsh/pqsh/internal/execute"
+	"github.com/pqsh/pqsh/internal/storage/sqlite"
+	"github.com/pqsh/pqsh/internal/value"
+)
+
+// Result is what a statement returns.
+type Result struct {
+	Columns []string
+	// Declared are the columns' declared types, if the rows are SQLite's own.
+	Declared []string
+	// Notices may grow as rows are fetched.
+	Notices []string
+
+	stmt  *sqlite.Stmt // set if the rows come straight from SQLite
+	next  func() ([][]value.Value, error)
+	query *execute.Query // set if they are answers over uncertain rows
+}
+
+// Fetch returns the next rows, or none at the end.
+func (r *Result) Fetch() ([][]value.Value, error) {
+	if r.next == nil {
+		return nil, nil
+	}
+	return r.next()
+}
+
+// Uncertain reports whether the rows are answers over uncertain rows.
+func (r *Result) Uncertain() bool { return r.query != nil }
+
+// HoldsConnection reports whether the session must wait until the result has
+// been read or closed.
+func (r *Result) HoldsConnection() bool { return r.stmt != nil }
+
+// Close releases the result.
+func (r *Result) Close() {
+	if r.stmt != nil {
+		r.stmt.Close()
+	}
+	r.stmt, r.next = nil, nil
+}
+
+// streamed returns the rows of a statement, which it takes over.
+func streamed(ctx context.Context, stmt *sqlite.Stmt) *Result {
+	next := func() ([][]value.Value, error) { return stmt.Fetch(ctx) }
+	return &Result{Columns: stmt.Columns(), Declared: stmt.Declared(), stmt: stmt, next: next}
+}
+
+// begin fetches the first rows now, for the first Fetch to return.
+func (r *Result) begin() {
+	rest := r.next
+	first, err := rest()
+	r.next = func() ([][]value.Value, error) {
+		r.next = rest
+		return first, err
+	}
+}
+
+// listed returns rows that are already in memory.
+func listed(columns []string, rows [][]value.Value) *Result {
+	return &Result{Columns: columns, next: func() (all [][]value.Value, _ error) {
+		all, rows = rows, nil
+		return all, nil
+	}}
+}
+
+// all returns the rows that are left.
+func (r *Result) all() (rows [][]value.Value, err error) {
+	for {
+		more, err := r.Fetch()
+		if err != nil || len(more) == 0 {
+			return rows, err
+		}
+		rows = append(rows, more...)
+	}
+}
+
+// answers returns the rows of a query that has been started.
+func answers(ctx context.Context, q *execute.Query) *Result {
+	r := &Result{Columns: q.Columns(), query: q}
+	r.next = func() ([][]value.Value, error) {
+		rows, err := q.Next(ctx)
+		r.Notices = append(r.Notices, q.Notices()...)
+		return rows, err
+	}
+	return r
+}
+
+// More returns the next n answers after the LIMIT, or the next n likeliest
+// values of each group after those of TOPK.
+func (r *Result) More(ctx context.Context, n int) (*Result, error) {
+	if err := r.query.More(ctx, n); err != nil {
+		return nil, err
+	}
+	return answers(ctx, r.query), nil
+}
+
+// Zoom returns the result's histograms again, from lo to hi.
+func (r *Result) Zoom(ctx context.Context, lo, hi value.Value) (*Result, error) {
+	if err := r.query.Zoom(ctx, lo, hi); err != nil {
+		return nil, err
+	}
+	return answers(ctx, r.query), nil
+}

@@ -1,0 +1,61 @@
+package session
+
+import (
+	"errors"
+	"slices"
+	"strings"
+
+	"github.com/pqsh/pqsh/internal/ast"
+	"github.com/pqsh/pqsh/internal/fault"
+	"github.com/pqsh/pqsh/internal/plan"
+	"github.com/pqsh/pqsh/internal/value"
+)
+
+// sqliteOpinion returns what SQLite finds wrong with the statement as written.
+// It does not know prob, or that * leaves a column out, so it may be mistaken.
+func (st *statement) sqliteOpinion() error {
+	text := st.Text
+	if st.Verb == ast.Explain || st.Verb == ast.Estimate {
+		text = strings.Repeat(" ", st.Query[0].Pos) + text[st.Query[0].Pos:]
+	}
+	stmt, err := st.db.Prepare(st.ctx, text)
+	if err == nil {
+		stmt.Close()
+	}
+	return err
+}
+
+// checkSyntax returns the errors about which SQLite cannot be mistaken.
+func (st *statement) checkSyntax() error {
+	err := st.sqliteOpinion()
+	certain := []string{"syntax error", "unrecognized token", "incomplete input", "clause should come after", "too large", "too many", "unknown join type"}
+	if err != nil && fault.Is(err, fault.Invalid) && !slices.ContainsFunc(certain, func(s string) bool { return strings.Contains(err.Error(), s) }) {
+		return nil
+	}
+	return err
+}
+
+// locate places an error that SQLite raised in rewritten SQL, if it raises the
+// same for the statement as written.
+func (st *statement) locate(err error) error {
+	var rewritten, written *fault.Error
+	if errors.As(err, &rewritten) && rewritten.Offset == fault.Nowhere && rewritten.Kind == fault.Invalid &&
+		errors.As(st.sqliteOpinion(), &written) && written.Message == rewritten.Message {
+		return written
+	}
+	return err
+}
+
+// explainMissing says why SQLite lacks one of pqsh's own names in a statement
+// that was left to it.
+func explainMissing(err error) error {
+	e, ok := errors.AsType[*fault.Error](err)
+	if !ok {
+		return err
+	}
+	name, isFunction := strings.CutPrefix(value.Lower(e.Message), "no such function: ")
+	if isFunction && (slices.Contains(plan.SummaryNames, name) || name == "lineage") || name == "no such column: prob" {
+		return fault.At(e.Kind, e.Offset, "%s. It is for queries over uncertain tables, and this reads none: see ALTER TABLE … SET PROBABILITY", e.Message)
+	}
+	return err
+}
