@@ -20,11 +20,6 @@ import (
 
 var rounds = flag.Int("rounds", 1000, "statements run by the tests of concurrency and leaks")
 
-// fill makes a table of n rows, numbered i from 1, with the given columns.
-func fill(table, columns string, n int) string {
-	return fmt.Sprintf("CREATE TABLE %s AS WITH RECURSIVE s(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM s WHERE i < %d) SELECT %s FROM s;", table, n, columns)
-}
-
 func meanOf(rows [][]value.Value) (mean float64) {
 	for _, row := range rows {
 		mean += row[0].Float() * row[1].Float()
@@ -83,12 +78,6 @@ func TestALockedFileIsWaitedFor(t *testing.T) {
 	time.AfterFunc(20*time.Millisecond, func() { holder.Exec(t.Context(), "COMMIT") })
 	expect(t, waiter, "SELECT a FROM coin", "1 1; 2 1")
 }
-
-const crowd = `
-	CREATE TABLE log (n);
-	CREATE TABLE x (a, p); INSERT INTO x VALUES (1, 0.5), (2, 0.5), (3, 0.5);
-	CREATE TABLE y (a, b, p); INSERT INTO y VALUES (1, 1, 0.5), (1, 2, 0.5), (2, 2, 0.5), (3, 1, 0.5);
-	ALTER TABLE x SET PROBABILITY p; ALTER TABLE y SET PROBABILITY p;` + coins
 
 // mixed are statements with their answers, which no statement here changes.
 var mixed = [][2]string{

@@ -1,6 +1,7 @@
 package pqsh_test
 
 import (
+	"flag"
 	"io"
 	"os"
 	"path/filepath"
@@ -10,6 +11,8 @@ import (
 
 	"github.com/pqsh/pqsh/repl"
 )
+
+var update = flag.Bool("update", false, "rewrite the expected output in docs and examples")
 
 // example is a block of SQL, and the block of output that follows it, if any.
 var example = regexp.MustCompile("(?s)```sql\n(.*?)```\n(?:\n```output\n(.*?)```\n)?")

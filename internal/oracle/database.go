@@ -1,7 +1,8 @@
 // Package oracle says what a query must answer, by running it in plain SQLite in
 // every possible world of a small random database. It also makes up queries.
 //
-// It serves tests, and shares nothing with the engine but the SQLite binding.
+// It shares nothing with the engine but the SQLite binding. Its own tests are the
+// end-to-end tests of the engine, which they reach through the public API.
 package oracle
 
 import (

@@ -1,4 +1,4 @@
-package pqsh_test
+package oracle_test
 
 import (
 	"context"
@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/pqsh/pqsh"
+	"github.com/pqsh/pqsh/internal/oracle/pqtest"
 	"github.com/pqsh/pqsh/internal/value"
 )
 
@@ -32,7 +33,7 @@ func (g complete) paths(from, k int) (p float64) {
 	for i := range from + 1 {
 		for j := range g.n + 1 {
 			if k <= i*j {
-				p += binomial(from, i, g.vertex) * binomial(g.n, j, g.vertex) * binomial(i*j, k, g.edge)
+				p += pqtest.Binomial(from, i, g.vertex) * pqtest.Binomial(g.n, j, g.vertex) * pqtest.Binomial(i*j, k, g.edge)
 			}
 		}
 	}
@@ -46,39 +47,29 @@ func holdBounds(t *testing.T, row []value.Value, want, tolerance float64) {
 	t.Helper()
 	p, lo, hi := row[len(row)-3].Float(), row[len(row)-2].Float(), row[len(row)-1].Float()
 	if want < lo-1e-12 || want > hi+1e-12 || max(p-lo, hi-p) > tolerance+1e-12 {
-		t.Errorf("%s does not hold %v within %v", spell([][]value.Value{row}), want, tolerance)
+		t.Errorf("%s does not hold %v within %v", pqtest.Spell([][]value.Value{row}), want, tolerance)
 	}
-}
-
-func notices(t *testing.T, conn *pqsh.Conn, query string) string {
-	t.Helper()
-	rows, err := conn.Query(t.Context(), query)
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer rows.Close()
-	return strings.Join(rows.Notices(), "\n")
 }
 
 func TestDenseLineageIsExactByDefault(t *testing.T) {
 	g := complete{14, 0.2, 0.15}
-	conn := open(t, "", g.script())
-	if got := ask(t, conn, "SELECT 1"+chain)[0][1].Float(); math.Abs(got-g.chance()) > 1e-11 {
+	conn := pqtest.Open(t, "", g.script())
+	if got := pqtest.Ask(t, conn, "SELECT 1"+chain)[0][1].Float(); math.Abs(got-g.chance()) > 1e-11 {
 		t.Errorf("got %v, want %v", got, g.chance())
 	}
-	if said := notices(t, conn, "SELECT 1"+chain); said != "" {
+	if said := pqtest.Notices(t, conn, "SELECT 1"+chain); said != "" {
 		t.Errorf("an exact answer has the notice %q", said)
 	}
 }
 
 func TestBoundsTightenToTheTolerance(t *testing.T) {
 	g := complete{30, 0.01, 0.4}
-	conn := open(t, "", g.script()+"SET tolerance = 0.01;")
-	holdBounds(t, ask(t, conn, "SELECT 1"+chain)[0], g.chance(), 0.01)
-	if got, want := ask(t, conn, "SELECT EXPECTED(COUNT(*))"+chain)[0][0].Float(), 900*0.01*0.01*0.4; !near(got, want) {
+	conn := pqtest.Open(t, "", g.script()+"SET tolerance = 0.01;")
+	holdBounds(t, pqtest.Ask(t, conn, "SELECT 1"+chain)[0], g.chance(), 0.01)
+	if got, want := pqtest.Ask(t, conn, "SELECT EXPECTED(COUNT(*))"+chain)[0][0].Float(), 900*0.01*0.01*0.4; !pqtest.Near(got, want) {
 		t.Errorf("the expected count is %v, want %v", got, want)
 	}
-	bins := ask(t, conn, "SELECT HISTOGRAM_EDGES(MIN(r.x), 1, 11, 31)"+chain)
+	bins := pqtest.Ask(t, conn, "SELECT HISTOGRAM_EDGES(MIN(r.x), 1, 11, 31)"+chain)
 	holdBounds(t, bins[0], g.paths(30, 0), 0.01)
 	holdBounds(t, bins[1], 1-g.paths(10, 0), 0.01)
 	holdBounds(t, bins[2], g.paths(10, 0)-g.paths(30, 0), 0.01)
@@ -86,49 +77,49 @@ func TestBoundsTightenToTheTolerance(t *testing.T) {
 
 func TestAggregatesOverHardLineageHaveBounds(t *testing.T) {
 	g := complete{24, 0.005, 0.5}
-	conn := open(t, "", g.script()+"SET tolerance = 0.02;")
-	for k, bin := range ask(t, conn, "SELECT HISTOGRAM_EDGES(COUNT(*), 0, 1, 2)"+chain) {
+	conn := pqtest.Open(t, "", g.script()+"SET tolerance = 0.02;")
+	for k, bin := range pqtest.Ask(t, conn, "SELECT HISTOGRAM_EDGES(COUNT(*), 0, 1, 2)"+chain) {
 		holdBounds(t, bin, g.paths(g.n, k), 0.02)
 	}
 }
 
 func TestSamplingNeedsConfidenceAndRepeats(t *testing.T) {
 	g := complete{30, 0.1, 0.1}
-	conn := open(t, "", g.script()+"SET tolerance = 0.02; SET method = sample;")
-	_, err := fetch(t.Context(), conn, "SELECT 1"+chain)
-	expectError(t, err, pqsh.Invalid, "SET confidence")
+	conn := pqtest.Open(t, "", g.script()+"SET tolerance = 0.02; SET method = sample;")
+	_, err := pqtest.Fetch(t.Context(), conn, "SELECT 1"+chain)
+	pqtest.ExpectError(t, err, pqsh.Invalid, "SET confidence")
 
-	ask(t, conn, "SET confidence = 0.9999")
-	first := ask(t, conn, "SELECT 1"+chain)
+	pqtest.Ask(t, conn, "SET confidence = 0.9999")
+	first := pqtest.Ask(t, conn, "SELECT 1"+chain)
 	holdBounds(t, first[0], g.chance(), 0.02)
-	expect(t, conn, "SELECT 1"+chain, spell(first))
-	if ask(t, conn, "SET seed = 2"); spell(ask(t, conn, "SELECT 1"+chain)) == spell(first) {
+	pqtest.Expect(t, conn, "SELECT 1"+chain, pqtest.Spell(first))
+	if pqtest.Ask(t, conn, "SET seed = 2"); pqtest.Spell(pqtest.Ask(t, conn, "SELECT 1"+chain)) == pqtest.Spell(first) {
 		t.Error("another seed gave the same estimate")
 	}
-	for _, row := range ask(t, conn, "SELECT COUNT(*)"+chain) {
+	for _, row := range pqtest.Ask(t, conn, "SELECT COUNT(*)"+chain) {
 		holdBounds(t, row, g.paths(g.n, int(row[0].Int())), 0.02)
 	}
-	if said := notices(t, conn, "SELECT 1"+chain); !strings.Contains(said, "0.9999") {
+	if said := pqtest.Notices(t, conn, "SELECT 1"+chain); !strings.Contains(said, "0.9999") {
 		t.Errorf("the notice is %q", said)
 	}
-	_, err = fetch(t.Context(), conn, "SELECT VARIANCE(COUNT(*))"+chain)
-	expectError(t, err, pqsh.TooLarge, "must be exact")
+	_, err = pqtest.Fetch(t.Context(), conn, "SELECT VARIANCE(COUNT(*))"+chain)
+	pqtest.ExpectError(t, err, pqsh.TooLarge, "must be exact")
 }
 
 func TestLimitsEndAQueryAndKeepTheConnection(t *testing.T) {
-	conn := open(t, "", complete{50, 0.05, 0.1}.script()+"SET tolerance = 0; SET timeout = '400ms';")
-	_, err := fetch(t.Context(), conn, "SELECT 1"+chain)
-	expectError(t, err, pqsh.TooLarge, "SET timeout higher")
+	conn := pqtest.Open(t, "", complete{50, 0.05, 0.1}.script()+"SET tolerance = 0; SET timeout = '400ms';")
+	_, err := pqtest.Fetch(t.Context(), conn, "SELECT 1"+chain)
+	pqtest.ExpectError(t, err, pqsh.TooLarge, "SET timeout higher")
 
-	ask(t, conn, "SET timeout = 0")
-	ask(t, conn, "SET memory = '16MB'")
-	_, err = fetch(t.Context(), conn, "SELECT 1"+chain)
-	expectError(t, err, pqsh.TooLarge, "memory limit of 16MB; so far, an answer's probability is between")
+	pqtest.Ask(t, conn, "SET timeout = 0")
+	pqtest.Ask(t, conn, "SET memory = '16MB'")
+	_, err = pqtest.Fetch(t.Context(), conn, "SELECT 1"+chain)
+	pqtest.ExpectError(t, err, pqsh.TooLarge, "memory limit of 16MB; so far, an answer's probability is between")
 
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
-	if _, err = fetch(ctx, conn, "SELECT 1"+chain); !errors.Is(err, context.Canceled) {
+	if _, err = pqtest.Fetch(ctx, conn, "SELECT 1"+chain); !errors.Is(err, context.Canceled) {
 		t.Errorf("got %v, want context.Canceled", err)
 	}
-	expect(t, conn, "SELECT x FROM r WHERE x = 1", "1 0.05")
+	pqtest.Expect(t, conn, "SELECT x FROM r WHERE x = 1", "1 0.05")
 }

@@ -1,4 +1,4 @@
-package pqsh_test
+package oracle_test
 
 import (
 	"context"
@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/pqsh/pqsh"
+	"github.com/pqsh/pqsh/internal/oracle/pqtest"
 	"github.com/pqsh/pqsh/internal/value"
 )
 
@@ -25,7 +26,7 @@ func FuzzQuery(f *testing.F) {
 	conn, err := pqsh.Open("")
 	if err == nil {
 		defer conn.Close()
-		err = conn.Exec(f.Context(), crowd+"ANALYZE")
+		err = conn.Exec(f.Context(), pqtest.Crowd+"ANALYZE")
 	}
 	if err != nil {
 		f.Fatal(err)

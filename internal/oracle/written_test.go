@@ -1,9 +1,10 @@
-package pqsh_test
+package oracle_test
 
 import (
 	"testing"
 
 	"github.com/pqsh/pqsh/internal/oracle"
+	"github.com/pqsh/pqsh/internal/oracle/pqtest"
 )
 
 // written are queries of forms that the generator lacks or seldom reaches.
@@ -149,7 +150,7 @@ func TestWrittenQueries(t *testing.T) {
 			t.Fatal(err)
 		}
 		defer db.Close()
-		conn := open(t, "", db.Script())
+		conn := pqtest.Open(t, "", db.Script())
 		for _, sql := range written {
 			query, err := db.Written(sql)
 			if err != nil {

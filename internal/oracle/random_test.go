@@ -1,4 +1,4 @@
-package pqsh_test
+package oracle_test
 
 import (
 	"cmp"
@@ -9,6 +9,7 @@ import (
 
 	"github.com/pqsh/pqsh"
 	"github.com/pqsh/pqsh/internal/oracle"
+	"github.com/pqsh/pqsh/internal/oracle/pqtest"
 )
 
 var (
@@ -19,7 +20,7 @@ var (
 // queriesEach is how many consecutive seeds share a database.
 const queriesEach = 25
 
-// For a long run: go test . -v -run RandomQueries -queries 100000 -timeout 0
+// For a long run: go test ./internal/oracle -v -run RandomQueries -queries 100000 -timeout 0
 func TestRandomQueries(t *testing.T) {
 	var failures []string
 	for seed, end := *firstSeed, *firstSeed+*queryCount; seed < end; {
@@ -43,7 +44,7 @@ func tryQueries(t *testing.T, first, end uint64) (failures []string) {
 		t.Fatalf("seed %d: %v", first, err)
 	}
 	defer db.Close()
-	conn := open(t, "", db.Script())
+	conn := pqtest.Open(t, "", db.Script())
 	defer conn.Close()
 	for seed := first; seed < end; seed++ {
 		query, err := db.Random(seed)
@@ -62,7 +63,7 @@ func tryQueries(t *testing.T, first, end uint64) (failures []string) {
 
 // hold returns what is wrong with pqsh's answer to a query.
 func hold(t *testing.T, conn *pqsh.Conn, query oracle.Query) error {
-	rows, err := fetch(t.Context(), conn, query.SQL)
+	rows, err := pqtest.Fetch(t.Context(), conn, query.SQL)
 	if err != nil {
 		return err
 	}

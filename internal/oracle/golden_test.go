@@ -1,4 +1,4 @@
-package pqsh_test
+package oracle_test
 
 import (
 	"flag"
@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"github.com/pqsh/pqsh"
+	"github.com/pqsh/pqsh/internal/oracle/pqtest"
 	"github.com/pqsh/pqsh/repl"
 )
 
@@ -18,7 +19,7 @@ var update = flag.Bool("update", false, "rewrite the expected output in testdata
 // TestScripts runs each script in testdata/queries, and compares its transcript
 // with the .out file beside it.
 func TestScripts(t *testing.T) {
-	paths, err := filepath.Glob("testdata/queries/*.sql")
+	paths, err := filepath.Glob("../../testdata/queries/*.sql")
 	if err != nil || len(paths) == 0 {
 		t.Fatalf("no scripts: %v", err)
 	}
@@ -30,7 +31,7 @@ func TestScripts(t *testing.T) {
 					t.Fatal(err)
 				}
 			}
-			gotLines, wantLines := strings.Split(got+"(end)", "\n"), strings.Split(string(readFile(t, expected))+"(end)", "\n")
+			gotLines, wantLines := strings.Split(got+"(end)", "\n"), strings.Split(string(pqtest.ReadFile(t, expected))+"(end)", "\n")
 			for i, line := range gotLines[:min(len(gotLines), len(wantLines))] {
 				if line != wantLines[i] {
 					t.Fatalf("%s:%d: after\n%s\n got: %s\nwant: %s", expected, i+1, strings.Join(gotLines[max(0, i-8):i], "\n"), line, wantLines[i])
@@ -64,7 +65,7 @@ func transcript(t *testing.T, path string) string {
 		}
 		out.WriteString(batch + "\n" + strings.ReplaceAll(printed.String(), "<script 2>:", "error at "))
 	}
-	for _, paragraph := range paragraphEnd.Split(strings.TrimSpace(string(readFile(t, path))), -1) {
+	for _, paragraph := range paragraphEnd.Split(strings.TrimSpace(string(pqtest.ReadFile(t, path))), -1) {
 		if !mustFail.MatchString(paragraph) {
 			run(paragraph, 0)
 		} else {
