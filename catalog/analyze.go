@@ -8,7 +8,7 @@ import (
 	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/plan"
 	"github.com/pqsh/pqsh/internal/schema"
-	"github.com/pqsh/pqsh/internal/storage/sqlite"
+	"github.com/pqsh/pqsh/internal/storage"
 	"github.com/pqsh/pqsh/internal/synopsis"
 	"github.com/pqsh/pqsh/internal/token"
 	"github.com/pqsh/pqsh/internal/value"
@@ -22,7 +22,7 @@ type analyzer struct {
 	options     synopsis.Options
 	copies      func(*schema.Table) ([][]value.Value, error)
 	transformer synopsis.Transformer
-	temporaries []string
+	releases    []func() error // of the stages that it holds
 	notices     []string
 }
 
@@ -45,7 +45,6 @@ const alias = "pq0"
 // For a table with lineage it calls copies, which must return each distinct cell
 // and the expected copies of all the rows that have it.
 func (c *Catalog) Analyze(path []string, options synopsis.Options, copies func(*schema.Table) ([][]value.Value, error)) (notices []string, err error) {
-	defer c.db.SetLastRowid(c.db.Changes().Rowid)
 	a := &analyzer{Catalog: c, options: options, copies: copies}
 	for _, d := range c.databases {
 		names, err := a.chosen(d, path)
@@ -56,8 +55,8 @@ func (c *Catalog) Analyze(path []string, options synopsis.Options, copies func(*
 			return nil, fault.Move(err, fault.Nowhere)
 		}
 	}
-	for _, table := range a.temporaries {
-		if err := c.db.Exec(c.ctx, "DROP TABLE "+table); err != nil {
+	for _, release := range a.releases {
+		if err := release(); err != nil {
 			return nil, err
 		}
 	}
@@ -159,7 +158,7 @@ func (a *analyzer) table(d *database, name string) (_ *analysis, err error) {
 		return nil, err
 	}
 	for i, kind := range types {
-		t.types = append(t.types, synopsis.Type{Collation: kind.Collation, Numeric: kind.Affinity == sqlite.Numeric, Textual: kind.Affinity == sqlite.Text})
+		t.types = append(t.types, synopsis.Type{Collation: kind.Collation, Numeric: kind.Affinity == storage.Numeric, Textual: kind.Affinity == storage.Text})
 		column, err := a.build(t, i)
 		if err != nil {
 			return nil, err
@@ -197,7 +196,7 @@ func (a *analyzer) build(t *analysis, i int) (*synopsis.Column, error) {
 		items, width = items+", total(c1)", 3
 	}
 	builder := synopsis.NewBuilder(a.options, &t.synopsis, t.types[i], &a.transformer)
-	err := a.db.Scan(a.ctx, "SELECT "+items+" FROM ("+t.selecting(t.column(i))+") GROUP BY c2", width, nil, func(b *value.Batch) error {
+	err := a.db.Scan(a.ctx, storage.Input{SQL: "SELECT " + items + " FROM (" + t.selecting(t.column(i)) + ") GROUP BY c2", Width: width}, func(b *value.Batch) error {
 		for r := range b.Len {
 			if v := b.Columns[0].At(r); !v.IsNull() {
 				builder.Add(v, synopsis.Mass{b.Columns[1].Float(r), b.Columns[width-1].Float(r)})
@@ -251,22 +250,19 @@ func (a *analyzer) weighCells(t *analysis, cell string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	table := fmt.Sprint("temp.pq_weights", len(a.temporaries))
-	if err := a.db.Exec(a.ctx, "CREATE TABLE "+table+" (cell PRIMARY KEY, copies REAL) WITHOUT ROWID"); err != nil {
+	for i, row := range rows {
+		rows[i] = []value.Value{row[0], value.Float(row[1].Float())}
+	}
+	name := fmt.Sprint("pq_weights", len(a.releases))
+	release, err := a.db.Hold(a.ctx, storage.Stage{
+		Name: name, Columns: []string{"cell", "copies"}, Types: []storage.Type{{Affinity: storage.Blob}, {Affinity: storage.Blob}}, Rows: rows, Index: []int{0},
+	})
+	if err != nil {
 		return "", err
 	}
-	a.temporaries = append(a.temporaries, table)
-	inserter := a.db.NewInserter(a.ctx, "INSERT INTO "+table, 2)
-	defer inserter.Close()
-	for _, row := range rows {
-		if err := inserter.Add(row[:2]); err != nil {
-			return "", err
-		}
-	}
-	if err := inserter.Flush(); err != nil {
-		return "", err
-	}
-	err = a.db.Exec(a.ctx, fmt.Sprintf("UPDATE %s SET copies = copies / n FROM (SELECT +%s COLLATE BINARY AS c, count(*) AS n FROM %s AS %s GROUP BY 1) WHERE cell = c",
+	a.releases = append(a.releases, release)
+	table := "temp." + name
+	_, err = a.db.Query(a.ctx, fmt.Sprintf("UPDATE %s SET copies = copies / n FROM (SELECT +%s COLLATE BINARY AS c, count(*) AS n FROM %s AS %s GROUP BY 1) WHERE cell = c",
 		table, cell, token.Quote(t.Schema, t.Name), alias))
 	return fmt.Sprintf("coalesce((SELECT copies FROM %s WHERE cell = +%s COLLATE BINARY), 0)", table, cell), err
 }
@@ -281,6 +277,7 @@ func (a *analyzer) record(d *database, t *analysis) error {
 	if t.weight != "" {
 		declaration = value.String(sql.PrintDeclaration(t.Declaration))
 	}
-	return a.db.Exec(a.ctx, "INSERT INTO "+token.Quote(d.name)+".pq_synopses (name, columns, declaration, record, first, last) VALUES (?, ?, ?, ?, "+ends+")",
-		value.String(t.Name), value.String(d.shape(t.Table, nil)), declaration, value.Bytes(t.synopsis.Encode()))
+	_, err = a.db.Query(a.ctx, "INSERT INTO "+token.Quote(d.name)+".pq_synopses (name, columns, declaration, record, first, last) VALUES (?, ?, ?, ?, "+ends+")",
+		value.String(t.Name), value.String(shape(t.Table, nil)), declaration, value.Bytes(t.synopsis.Encode()))
+	return err
 }

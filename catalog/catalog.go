@@ -9,7 +9,7 @@ import (
 
 	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/schema"
-	"github.com/pqsh/pqsh/internal/storage/sqlite"
+	"github.com/pqsh/pqsh/internal/storage"
 	"github.com/pqsh/pqsh/internal/token"
 	"github.com/pqsh/pqsh/internal/value"
 )
@@ -21,7 +21,7 @@ const formatVersion = 1
 // statement. It caches what it reads, so it belongs inside a transaction.
 type Catalog struct {
 	ctx       context.Context
-	db        *sqlite.Conn
+	db        storage.Store
 	databases []*database // in the order in which names are looked up
 }
 
@@ -31,20 +31,13 @@ type database struct {
 	own    map[string]bool // the pq_* tables that exist
 	stored []stored
 	tables map[string]*schema.Table // looked up so far; nil if there is none
-	// definitions and summaries are those of the tables looked up so far.
-	definitions map[*schema.Table][]definition
-	summaries   map[*schema.Table]*summary
-}
-
-// definition is how CREATE TABLE gives a column.
-type definition struct {
-	declared string // its type
-	primary  bool   // it leads the primary key
+	// summaries are those of the tables looked up so far.
+	summaries map[*schema.Table]*summary
 }
 
 // Load reads the declarations of every database of a connection. It refuses a
 // format newer than this release's.
-func Load(ctx context.Context, db *sqlite.Conn) (*Catalog, error) {
+func Load(ctx context.Context, db storage.Store) (*Catalog, error) {
 	c := &Catalog{ctx: ctx, db: db}
 	rows, err := db.Query(ctx, "PRAGMA database_list")
 	if err != nil {
@@ -75,7 +68,7 @@ func (c *Catalog) exec(d *database, sql string, args ...value.Value) error {
 
 func (c *Catalog) read(d *database) error {
 	d.own, d.stored, d.tables = map[string]bool{}, nil, map[string]*schema.Table{}
-	d.definitions, d.summaries = map[*schema.Table][]definition{}, map[*schema.Table]*summary{}
+	d.summaries = map[*schema.Table]*summary{}
 	names, err := c.query(d, `SELECT name FROM $db.sqlite_schema WHERE type = 'table' AND name GLOB 'pq_*'`)
 	for _, row := range names {
 		d.own[row[0].Text()] = true

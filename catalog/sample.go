@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/pqsh/pqsh/internal/ast"
+	"github.com/pqsh/pqsh/internal/storage"
 	"github.com/pqsh/pqsh/internal/synopsis"
 	"github.com/pqsh/pqsh/internal/token"
 	"github.com/pqsh/pqsh/internal/value"
@@ -31,7 +32,7 @@ func (a *analyzer) referrers(d *database) (found []referrer, err error) {
 	if a.options.Method != synopsis.Auto {
 		return nil, nil
 	}
-	err = a.db.Scan(a.ctx, "SELECT name, column_name, record FROM "+token.Quote(d.name)+".pq_column_synopses", 3, nil, func(b *value.Batch) error {
+	err = a.db.Scan(a.ctx, storage.Input{SQL: "SELECT name, column_name, record FROM " + token.Quote(d.name) + ".pq_column_synopses", Width: 3}, func(b *value.Batch) error {
 		for r := range b.Len {
 			if c, err := synopsis.DecodeColumn(b.Columns[2].At(r).Text()); err == nil && c.Method == synopsis.Auto && c.Degree > 1 && len(c.Exact) > 0 {
 				found = append(found, referrer{b.Columns[0].At(r).Text(), b.Columns[1].At(r).Text(), c.Min, c.Max})
@@ -51,7 +52,7 @@ func (a *analyzer) demand(d *database, t *analysis, referrers []referrer) (key i
 	if len(t.unique) == 0 {
 		return -1, demand, nil
 	}
-	key = t.unique[max(0, slices.IndexFunc(t.unique, func(i int) bool { return d.definitions[t.Table][i].primary }))]
+	key = t.unique[max(0, slices.IndexFunc(t.unique, func(i int) bool { return t.Columns[i].LeadsKey }))]
 	own, err := a.stored(d, t.Name, t.Columns[key].Name)
 	if own == nil {
 		return key, demand, err
@@ -99,7 +100,7 @@ func (a *analyzer) sample(d *database, t *analysis, referrers []referrer) error 
 			exprs = append(exprs, t.column(i))
 		}
 		sampler := synopsis.NewSampler(a.options.Size, collation, t.types[from:to], demand)
-		err := a.db.Scan(a.ctx, t.selecting(exprs...), 1+len(exprs), nil, func(b *value.Batch) error {
+		err := a.db.Scan(a.ctx, storage.Input{SQL: t.selecting(exprs...), Width: 1 + len(exprs)}, func(b *value.Batch) error {
 			sampler.Add(b)
 			return nil
 		})

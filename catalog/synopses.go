@@ -76,7 +76,7 @@ func (c *Catalog) summaryOf(t *schema.Table) (*summary, error) {
 	case !slices.Equal(then, now):
 		span := func(ends []value.Value) float64 { return ends[1].Float() - ends[0].Float() + 1 }
 		s.problem, s.outgrown = "has stale synopses, as its rows have changed", math.Abs(span(now)-span(then)) > tolerableGrowth*span(then)
-	case columns.Text() != d.shape(t, nil):
+	case columns.Text() != shape(t, nil):
 		s.problem = "has stale synopses, as its columns have changed"
 	case !s.weighed && declaration.IsNull():
 		s.problem = "had probabilities that could not be read"
@@ -134,15 +134,15 @@ func (c *Catalog) pragma(database, pragma, name string) ([][]value.Value, error)
 
 // shape returns a table's columns and their declared types as text: as they are,
 // or as they will be after a statement that renames or drops one.
-func (d *database) shape(t *schema.Table, change *ast.Statement) string {
+func shape(t *schema.Table, change *ast.Statement) string {
 	var parts []string
-	for i, column := range t.Columns {
+	for _, column := range t.Columns {
 		if change != nil && value.Lower(column.Name) == change.Name.Folded() {
 			if column.Name = change.NewName.Name(); change.Verb == ast.DropColumn {
 				continue
 			}
 		}
-		parts = append(parts, strings.TrimSpace(token.Quote(column.Name)+" "+d.definitions[t][i].declared))
+		parts = append(parts, strings.TrimSpace(token.Quote(column.Name)+" "+column.Declared))
 	}
 	return strings.Join(parts, ", ")
 }
@@ -171,7 +171,7 @@ func (c *Catalog) Indexed(t *schema.Table) (key string, others []string, err err
 		}
 	}
 	// A primary key with no index of its own is the rowid.
-	if i := slices.IndexFunc(c.database(t.Schema).definitions[t], func(d definition) bool { return d.primary }); i >= 0 && !keyed {
+	if i := slices.IndexFunc(t.Columns, func(c schema.Column) bool { return c.LeadsKey }); i >= 0 && !keyed {
 		key = t.Columns[i].Name
 	}
 	return key, others, nil
@@ -209,7 +209,7 @@ func (c *Catalog) followSynopses(d *database, t *schema.Table, s *ast.Statement)
 	}
 	// Each of these names a column that only one of the two tables has.
 	err := c.editSynopses(d, `UPDATE $db.$table SET columns = ?3 WHERE name = ?1 AND columns = ?2`,
-		table, value.String(d.shape(t, nil)), value.String(d.shape(t, s)))
+		table, value.String(shape(t, nil)), value.String(shape(t, s)))
 	switch {
 	case err != nil:
 		return err

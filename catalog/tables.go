@@ -37,38 +37,19 @@ func (c *Catalog) table(d *database, name string) (*schema.Table, error) {
 	if t, ok := d.tables[value.Lower(name)]; ok {
 		return t, nil
 	}
-	rows, err := c.query(d, `SELECT name, type, sql FROM $db.sqlite_schema
-		WHERE name = ? COLLATE NOCASE AND type IN ('table', 'view')`, value.String(name))
+	t, found, err := c.db.Describe(c.ctx, d.name, name)
 	if err != nil {
 		return nil, err
 	}
-	var t *schema.Table
-	if len(rows) > 0 {
-		t = &schema.Table{Schema: d.name, Name: rows[0][0].Text()}
-		if create := token.All(rows[0][2].Text()); rows[0][1].Text() == "view" {
-			describeView(t, create)
-		} else if err := c.describeTable(t, create); err != nil {
-			return nil, err
-		}
+	if found && t.Schema != "temp" {
+		qualifyView(t)
 	}
 	d.tables[value.Lower(name)] = t
 	return t, nil
 }
 
-// describeView reads CREATE VIEW name [(columns)] AS query.
-func describeView(t *schema.Table, create token.List) {
-	as := create.Find(0, "as")
-	if open := create.Find(0, "("); open < as {
-		names, _ := create.Inside(open)
-		for _, name := range names.Split() {
-			t.ViewColumns = append(t.ViewColumns, name.At(0).Name())
-		}
-	}
-	t.View = create[min(as+1, len(create)):]
-	if t.Schema == "temp" {
-		return
-	}
-	// A stored view sees only its own database, wherever its text is put.
+// qualifyView makes a stored view see only its own database, wherever its text is put.
+func qualifyView(t *schema.Table) {
 	for _, use := range slices.Backward(sql.Tables(t.View)) {
 		if len(use.Path) == 1 && !t.View.At(use.Index+1).Is("(") {
 			t.View = slices.Insert(t.View, use.Index, token.Made(token.Quote(t.Schema)+".", t.View[use.Index].Pos)...)
@@ -76,39 +57,10 @@ func describeView(t *schema.Table, create token.List) {
 	}
 }
 
-func (c *Catalog) describeTable(t *schema.Table, create token.List) error {
-	const name, declared, keyPosition, hidden = 1, 2, 5, 6
-	t.Virtual = create.At(1).Is("virtual")
-	columns, err := c.db.Query(c.ctx, "PRAGMA "+token.Quote(t.Schema)+".table_xinfo("+token.Quote(t.Name)+")")
-	if err != nil {
-		return err
-	}
-	withoutRowid := create.Find(create.Find(0, "("), "without") < len(create)
-	definitions := c.database(t.Schema).definitions
-	for _, column := range columns {
-		definitions[t] = append(definitions[t], definition{column[declared].Text(), column[keyPosition].Int() == 1})
-		t.Columns = append(t.Columns, schema.Column{Name: column[name].Text(), Hidden: column[hidden].Int() == 1})
-		if withoutRowid && column[keyPosition].Int() > 0 {
-			t.Key = append(t.Key, column[name].Text())
-		}
-	}
-	for _, alias := range schema.RowidNames {
-		if _, taken := t.Column(alias); !taken && !withoutRowid {
-			t.Rowid = alias
-		}
-	}
-	return nil
-}
-
 // Columns returns the names of the columns that a query gives, without
 // running it.
 func (c *Catalog) Columns(query string) ([]string, error) {
-	stmt, err := c.db.Prepare(c.ctx, query)
-	if err != nil {
-		return nil, err
-	}
-	defer stmt.Close()
-	return stmt.Columns(), nil
+	return c.db.Names(c.ctx, query)
 }
 
 // QueryPlan returns the lines of SQLite's EXPLAIN QUERY PLAN.
@@ -119,4 +71,16 @@ func (c *Catalog) QueryPlan(query string, args []value.Value) (lines []string, e
 		lines = append(lines, row[detail].Text())
 	}
 	return lines, fault.Move(err, fault.Nowhere)
+}
+
+// AnyWithoutRowid reports whether a table found so far is WITHOUT ROWID.
+func (c *Catalog) AnyWithoutRowid() bool {
+	for _, d := range c.databases {
+		for _, t := range d.tables {
+			if t != nil && t.Key != nil {
+				return true
+			}
+		}
+	}
+	return false
 }

@@ -1,8 +1,8 @@
 package catalog
 
 import (
-	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/schema"
+	"github.com/pqsh/pqsh/internal/storage"
 	"github.com/pqsh/pqsh/internal/token"
 	"github.com/pqsh/pqsh/internal/value"
 )
@@ -18,7 +18,7 @@ func (c *Catalog) Variables(database string) (map[string]*schema.Variable, error
 		return variables, nil
 	}
 	query := "SELECT CAST(name AS TEXT), value, p FROM " + token.Quote(database) + ".pq_variables"
-	return variables, c.db.Scan(c.ctx, query, 3, nil, func(b *value.Batch) error {
+	return variables, c.db.Scan(c.ctx, storage.Input{SQL: query, Width: 3}, func(b *value.Batch) error {
 		for i := range b.Len {
 			name := b.Columns[0].At(i).Text()
 			v := variables[value.Lower(name)]
@@ -47,14 +47,13 @@ func (c *Catalog) CreateVariable(v *schema.Variable) error {
 	if err := c.InstallVariables(); err != nil {
 		return err
 	}
-	inserter := c.db.NewInserter(c.ctx, "INSERT INTO main.pq_variables (name, value, p)", 3)
-	defer inserter.Close()
 	for i := range v.Values {
-		if err := inserter.Add([]value.Value{value.String(v.Name), v.Values[i], v.Probs[i]}); err != nil {
-			return fault.Move(err, fault.Nowhere)
+		err := c.exec(c.database("main"), `INSERT INTO $db.pq_variables (name, value, p) VALUES (?, ?, ?)`, value.String(v.Name), v.Values[i], v.Probs[i])
+		if err != nil {
+			return err
 		}
 	}
-	return fault.Move(inserter.Flush(), fault.Nowhere)
+	return nil
 }
 
 // DropVariable removes a variable that the main database has.

@@ -5,7 +5,7 @@ import (
 	"strings"
 
 	"github.com/pqsh/pqsh/internal/ast"
-	"github.com/pqsh/pqsh/internal/storage/sqlite"
+	"github.com/pqsh/pqsh/internal/storage"
 	"github.com/pqsh/pqsh/sql"
 )
 
@@ -24,7 +24,7 @@ func isUnsteady(e *ast.Expr) bool {
 
 // parted returns a SELECT in the form that can be run in parts on several
 // connections, or nil unless it is an inner join of tables of the main database.
-func (r *rewriter) parted(s *ast.Select) *sqlite.Parted {
+func (r *rewriter) parted(s *ast.Select) *storage.Parted {
 	exprs := slices.Clone(s.Where)
 	for _, item := range s.Items {
 		exprs = append(exprs, item.Expr)
@@ -32,7 +32,7 @@ func (r *rewriter) parted(s *ast.Select) *sqlite.Parted {
 	if slices.ContainsFunc(exprs, func(e *ast.Expr) bool { return e.Find(isUnsteady) != nil }) {
 		return nil
 	}
-	closed, p := *s, &sqlite.Parted{HasWhere: len(s.Where) > 0}
+	closed, p := *s, &storage.Parted{HasWhere: len(s.Where) > 0}
 	if len(s.Where) == 1 { // in parentheses, so that another condition can follow
 		closed.Where = []*ast.Expr{{Kind: ast.Row, Args: s.Where}}
 	}
@@ -45,7 +45,7 @@ func (r *rewriter) parted(s *ast.Select) *sqlite.Parted {
 			return nil
 		}
 		if t.Rowid != "" {
-			p.Tables = append(p.Tables, sqlite.PartedTable{Alias: source.Alias, Name: t.Name, Rowid: t.Rowid})
+			p.Tables = append(p.Tables, storage.PartedTable{Alias: source.Alias, Name: t.Name, Rowid: t.Rowid})
 		}
 	}
 	p.SQL = sql.PrintSelect(&closed)

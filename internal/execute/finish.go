@@ -7,7 +7,7 @@ import (
 	"github.com/pqsh/pqsh/internal/execute/pctable"
 	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/plan"
-	"github.com/pqsh/pqsh/internal/storage/sqlite"
+	"github.com/pqsh/pqsh/internal/storage"
 	"github.com/pqsh/pqsh/internal/value"
 )
 
@@ -33,13 +33,13 @@ func (q *Query) limitAndOffset() (limit, offset int, err error) {
 }
 
 // stageTypes returns the types of the columns that a stage gives.
-func stageTypes(stage *plan.Stage, t *pctable.Table) ([]sqlite.Type, error) {
+func stageTypes(stage *plan.Stage, t *pctable.Table) ([]storage.Type, error) {
 	types, err := t.Types()
 	if err != nil || stage.Rule != plan.Group {
 		return slices.Clone(types), err
 	}
 	// An aggregate has no affinity, nor a collation unless the query says so.
-	return append(slices.Clone(types[:stage.Keys+len(stage.Fixed)]), make([]sqlite.Type, len(stage.Aggregates))...), nil
+	return append(slices.Clone(types[:stage.Keys+len(stage.Fixed)]), make([]storage.Type, len(stage.Aggregates))...), nil
 }
 
 // collations returns those by which answers are equal and sorted.
@@ -98,9 +98,9 @@ func (q *Query) learnTypes(t *pctable.Table) error {
 	if err != nil {
 		return err
 	}
-	q.types = slices.Repeat([]sqlite.Type{numeric}, len(q.Plan.Names))
+	q.types = slices.Repeat([]storage.Type{numeric}, len(q.Plan.Names))
 	for i, collation := range q.collations(t) {
-		q.types[i] = sqlite.Type{Affinity: types[q.Plan.Columns[i]].Affinity, Collation: collation}
+		q.types[i] = storage.Type{Affinity: types[q.Plan.Columns[i]].Affinity, Collation: collation}
 	}
 	return nil
 }
@@ -113,7 +113,7 @@ func (q *Query) finish(t *pctable.Table, rows [][]value.Value) ([][]value.Value,
 	return q.filterInSQL(q.types, rows)
 }
 
-func (q *Query) filterInSQL(types []sqlite.Type, rows [][]value.Value) ([][]value.Value, error) {
+func (q *Query) filterInSQL(types []storage.Type, rows [][]value.Value) ([][]value.Value, error) {
 	if err := q.temp.createNumbered(plan.AnswerTable, types, rows); err != nil {
 		return nil, err
 	}

@@ -7,7 +7,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/pqsh/pqsh/internal/execute/aggregate"
 	"github.com/pqsh/pqsh/internal/execute/pctable"
 	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/plan"
@@ -32,7 +31,7 @@ func (q *Query) noteText(stage *plan.Stage, t *pctable.Table) {
 		}
 		column := t.Argument(a.Arg)
 		for i, kind := range column.Kinds {
-			if kind == value.Text && !aggregate.SpellsNumber(column.At(i).Text()) {
+			if kind == value.Text && !value.SpellsNumber(column.At(i).Text()) {
 				q.notes = append(q.notes, fmt.Sprintf("%s meets text such as %.40s, which counts as 0 or as the number that it starts with",
 					strings.ToUpper(plan.FuncNames[a.Func]), column.At(i).SQL()))
 				return

@@ -14,13 +14,13 @@ import (
 	"github.com/pqsh/pqsh/internal/execute/pctable"
 	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/plan"
-	"github.com/pqsh/pqsh/internal/storage/sqlite"
+	"github.com/pqsh/pqsh/internal/storage"
 	"github.com/pqsh/pqsh/internal/value"
 )
 
 // Request is a plan, and what carrying it out takes.
 type Request struct {
-	DB       *sqlite.Conn
+	DB       storage.Store
 	Catalog  *catalog.Catalog
 	Plan     *plan.Plan
 	Args     []value.Value
@@ -56,7 +56,7 @@ type Query struct {
 	// families counts the stages whose groups are independent.
 	families int
 	// types are those of the result's columns, once it is known.
-	types []sqlite.Type
+	types []storage.Type
 }
 
 // New returns a query that has not begun.

@@ -2,7 +2,6 @@ package execute
 
 import (
 	"slices"
-	"strings"
 
 	"github.com/pqsh/pqsh/internal/dtree"
 	"github.com/pqsh/pqsh/internal/execute/aggregate"
@@ -10,7 +9,7 @@ import (
 	"github.com/pqsh/pqsh/internal/execute/solver"
 	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/plan"
-	"github.com/pqsh/pqsh/internal/storage/sqlite"
+	"github.com/pqsh/pqsh/internal/storage"
 	"github.com/pqsh/pqsh/internal/value"
 	"github.com/pqsh/pqsh/lineage"
 )
@@ -56,11 +55,11 @@ func (q *Query) materialise(stage *plan.Stage) error {
 	}
 	out, options := &output{store: q.reader.Store}, &tableOptions{lineage: true}
 	if stage.Domain != nil {
-		options.index = plan.ColumnName(0)
+		options.index = []int{0}
 	}
 	switch stage.Rule {
 	case plan.Domain:
-		return q.domain(stage, t, append([]sqlite.Type{numeric}, types...))
+		return q.domain(stage, t, append([]storage.Type{numeric}, types...))
 	case plan.Group:
 		err = q.group(stage, t, out)
 	case plan.Collect:
@@ -111,17 +110,17 @@ func (o *output) setOperation(rule plan.Rule, variants []pctable.Variant, right 
 	}
 }
 
-func (q *Query) domain(stage *plan.Stage, t *pctable.Table, types []sqlite.Type) error {
+func (q *Query) domain(stage *plan.Stage, t *pctable.Table, types []storage.Type) error {
 	rows := make([][]value.Value, t.Groups())
 	for g := range rows {
 		rows[g] = t.Tuple([]value.Value{value.Int(int64(g))}, g)
 	}
-	var index []string
+	var index []int
 	for c := 1; c < len(types); c++ {
-		index = append(index, plan.ColumnName(c)+" COLLATE BINARY")
+		index = append(index, c)
 	}
 	q.domains[stage] = len(rows)
-	return q.temp.create(stage.Name, types, rows, &tableOptions{index: strings.Join(index, ", ")})
+	return q.temp.create(stage.Name, types, rows, &tableOptions{index: index})
 }
 
 // unanswered returns the numbers of the domain's rows that no group has.

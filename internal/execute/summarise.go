@@ -12,7 +12,7 @@ import (
 	"github.com/pqsh/pqsh/internal/execute/summary"
 	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/plan"
-	"github.com/pqsh/pqsh/internal/storage/sqlite"
+	"github.com/pqsh/pqsh/internal/storage"
 	"github.com/pqsh/pqsh/internal/value"
 )
 
@@ -26,7 +26,7 @@ type summarising struct {
 	stage *plan.Stage
 	table *pctable.Table
 	// types are those of the stage's keys and fixed columns.
-	types  []sqlite.Type
+	types  []storage.Type
 	rowsOf []func(g int) *aggregate.Rows // by quantity
 	groups []summarised
 	// outcomes counts those waiting for SQLite, and then the result's rows.
@@ -268,7 +268,7 @@ func (s *summarising) evaluateOutcomes() error {
 		}
 	}
 	for _, query := range queries {
-		results, err := s.evaluate(query, plan.OutcomeTable, append(s.types, make([]sqlite.Type, len(s.stage.Aggregates))...), rows[query])
+		results, err := s.evaluate(query, plan.OutcomeTable, append(s.types, make([]storage.Type, len(s.stage.Aggregates))...), rows[query])
 		if err != nil {
 			return err
 		}
@@ -290,7 +290,7 @@ func (s *summarising) answerFromOutcomes(w *solver.Worker, g int) (err error) {
 			continue
 		}
 		if call.Func == plan.Probability {
-			chance := summary.Total(list.chances, func(k int) bool { return aggregate.IsTrue(list.results.At(k)) })
+			chance := summary.Total(list.chances, func(k int) bool { return value.IsTrue(list.results.At(k)) })
 			group.answers[i].Value = probability(chance.P)
 			continue
 		}
@@ -375,8 +375,8 @@ func (s *summarising) finish() ([][]value.Value, error) {
 			rows = append(rows, s.appendBounds(row, r.Bounded))
 		}
 	}
-	types := slices.Concat(s.types, make([]sqlite.Type, width+3))
-	s.Query.types = make([]sqlite.Type, len(s.Plan.Names))
+	types := slices.Concat(s.types, make([]storage.Type, width+3))
+	s.Query.types = make([]storage.Type, len(s.Plan.Names))
 	return s.filterInSQL(types, rows)
 }
 
@@ -397,7 +397,7 @@ func (q *Query) groupParams(stage *plan.Stage, t *pctable.Table) ([][]value.Valu
 }
 
 // evaluate puts numbered rows in a table, and returns what SQL gives for each.
-func (q *Query) evaluate(sql, table string, types []sqlite.Type, rows [][]value.Value) ([][]value.Value, error) {
+func (q *Query) evaluate(sql, table string, types []storage.Type, rows [][]value.Value) ([][]value.Value, error) {
 	temp := temporaries{ctx: q.ctx, db: q.DB}
 	if err := temp.createNumbered(table, types, rows); err != nil {
 		return nil, err

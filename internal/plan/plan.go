@@ -8,7 +8,7 @@ import (
 
 	"github.com/pqsh/pqsh/internal/ast"
 	"github.com/pqsh/pqsh/internal/schema"
-	"github.com/pqsh/pqsh/internal/storage/sqlite"
+	"github.com/pqsh/pqsh/internal/storage"
 )
 
 // Plan answers one query.
@@ -185,7 +185,7 @@ type Input struct {
 	// Right is set for the right side of EXCEPT or INTERSECT.
 	Right bool
 	// Parted is set if the query may be run in parts.
-	Parted *sqlite.Parted
+	Parted *storage.Parted
 	// Select is what SQL was printed from, and Join what is known of how it will run.
 	Select *ast.Select
 	Join   *Join

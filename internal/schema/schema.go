@@ -29,6 +29,10 @@ type Column struct {
 	Name string
 	// Hidden is set for a virtual table's column that * leaves out.
 	Hidden bool
+	// Declared is its type as written.
+	Declared string
+	// LeadsKey is set for the first column of the primary key.
+	LeadsKey bool
 }
 
 // RowidNames are the names of the rowid, unless columns have them.

@@ -3,10 +3,7 @@ package aggregate
 import (
 	"math"
 	"math/big"
-	"regexp"
 	"strconv"
-	"strings"
-	"sync"
 
 	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/grow"
@@ -49,7 +46,7 @@ func readNumbers(c *value.Column) (*numbers, error) {
 			if !copied {
 				n.kinds, copied = append([]value.Kind(nil), c.Kinds...), true
 			}
-			v = numberIn(v)
+			v = value.NumberIn(v)
 			n.kinds[i] = v.Kind()
 		}
 		switch f := v.Float(); {
@@ -96,35 +93,6 @@ func decimal(f float64, places int) (digits int64, exponent int) {
 		digits, exponent = digits/10, exponent+1
 	}
 	return digits, exponent
-}
-
-const blanks = " \t\n\v\f\r"
-
-var numberPrefix = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?`) })
-
-// numberIn returns what SUM makes of a TEXT or BLOB: the INTEGER that the text
-// spells, or else the REAL that it starts with, which may be 0.
-func numberIn(v value.Value) value.Value {
-	text := strings.Trim(v.Text(), blanks)
-	if n, err := strconv.ParseInt(text, 10, 64); err == nil && v.Kind() == value.Text {
-		return value.Int(n)
-	}
-	f, _ := strconv.ParseFloat(numberPrefix().FindString(text), 64)
-	return value.Float(f)
-}
-
-// IsTrue reports whether a value passes as a condition.
-func IsTrue(v value.Value) bool {
-	if v.Kind() >= value.Text {
-		v = numberIn(v)
-	}
-	return v.Float() != 0
-}
-
-// SpellsNumber reports whether numeric affinity would turn text into a number.
-func SpellsNumber(text string) bool {
-	text = strings.Trim(text, blanks)
-	return text != "" && len(numberPrefix().FindString(text)) == len(text)
 }
 
 // bigDecimal is digits × 10^exponent.

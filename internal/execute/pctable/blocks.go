@@ -11,7 +11,7 @@ import (
 	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/grow"
 	"github.com/pqsh/pqsh/internal/schema"
-	"github.com/pqsh/pqsh/internal/storage/sqlite"
+	"github.com/pqsh/pqsh/internal/storage"
 	"github.com/pqsh/pqsh/internal/value"
 	"github.com/pqsh/pqsh/lineage"
 	"github.com/pqsh/pqsh/sql"
@@ -49,7 +49,7 @@ func settle(probs []float64, weights bool) (sum, rest float64, ok bool) {
 
 // blocks is the source for exclusive blocks: each is a variable, whose values
 // are its rows. A row's probability can depend on the rest of its block, which
-// the query may not select, so the table is first read whole. A block is
+// the query may not select, so all of the table is read first. A block is
 // checked and made when a query first touches it.
 type blocks struct {
 	store *lineage.Store
@@ -76,11 +76,15 @@ func (r *Reader) newBlocks(table *schema.Table) (*blocks, error) {
 	by := table.BlockKey(alias)
 	s := &blocks{store: r.Store, table: table, ids: keys.New(1), keys: keys.New(len(by)), odd: map[int32]value.Value{}}
 	query := sql.PrintSelect(selectFrom(table, append(by, table.Identity(alias), schema.Over(table.Probability, alias))...))
-	var parted *sqlite.Parted
+	var parted *storage.Parted
 	if table.Schema == "main" && table.Rowid != "" && !slices.ContainsFunc(table.Exprs(), func(e *ast.Expr) bool { return e.Kind != ast.Name }) {
-		parted = &sqlite.Parted{SQL: query, Tables: []sqlite.PartedTable{{Alias: alias, Name: table.Name, Rowid: table.Rowid}}}
+		parted = &storage.Parted{SQL: query, Tables: []storage.PartedTable{{Alias: alias, Name: table.Name, Rowid: table.Rowid}}}
 	}
-	err := r.run(query, parted, len(by)+2, nil, func(batch *value.Batch) error {
+	in := storage.Input{SQL: query, Width: len(by) + 2, Parted: parted, Expect: func(rows int) error {
+		s.probs, s.key = grow.For(s.probs, rows), grow.For(s.key, rows)
+		return nil
+	}}
+	err := r.db.Scan(r.ctx, in, func(batch *value.Batch) error {
 		s.key = s.keys.Add(grow.For(s.key, batch.Len), batch.Columns[:len(by)])
 		s.numbers = s.ids.Add(s.numbers[:0], batch.Columns[len(by):][:1])
 		for i, n := range s.numbers {
@@ -90,7 +94,7 @@ func (r *Reader) newBlocks(table *schema.Table) (*blocks, error) {
 			}
 		}
 		return nil
-	}, func(rows int) { s.probs, s.key = grow.For(s.probs, rows), grow.For(s.key, rows) })
+	})
 	if err != nil {
 		return nil, err
 	}

@@ -1,4 +1,4 @@
-// Package pctable reads the rows of a plan's inputs from SQLite, gives each its
+// Package pctable reads the rows of a plan's inputs from storage, gives each its
 // lineage, and gathers them into groups. It is the one place where stored
 // probabilities and lineage cells are checked.
 package pctable
@@ -16,7 +16,7 @@ import (
 	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/plan"
 	"github.com/pqsh/pqsh/internal/schema"
-	"github.com/pqsh/pqsh/internal/storage/sqlite"
+	"github.com/pqsh/pqsh/internal/storage"
 	"github.com/pqsh/pqsh/internal/value"
 	"github.com/pqsh/pqsh/lineage"
 )
@@ -27,7 +27,7 @@ type Reader struct {
 	Store *lineage.Store
 
 	ctx       context.Context
-	db        *sqlite.Conn
+	db        storage.Store
 	catalog   *catalog.Catalog
 	args      []value.Value
 	sources   map[*schema.Table]source
@@ -41,7 +41,7 @@ type Reader struct {
 func (r *Reader) Progress() (rows int64, reading bool) { return r.rows.Load(), r.reading.Load() }
 
 // NewReader returns a reader with an empty Store.
-func NewReader(ctx context.Context, db *sqlite.Conn, c *catalog.Catalog, args []value.Value) *Reader {
+func NewReader(ctx context.Context, db storage.Store, c *catalog.Catalog, args []value.Value) *Reader {
 	return &Reader{
 		Store: lineage.NewStore(), ctx: ctx, db: db, catalog: c, args: args,
 		sources: map[*schema.Table]source{}, variables: map[string]*variables{},
@@ -105,11 +105,11 @@ func (r *Reader) Read(stage *plan.Stage) (*Table, error) {
 
 func (r *Reader) scan(input *plan.Input, t *Table) error {
 	s := scanner{store: r.Store, input: input, table: t, shares: make([]shares, len(input.Factors))}
-	var whole *wholeBlocks
+	var onePass *onePassBlocks
 	for _, f := range input.Factors {
 		if f.Once && f.Table.Exclusive {
-			whole = &wholeBlocks{table: f.Table, keys: keys.New(f.Width() - 1)}
-			s.sources = append(s.sources, whole)
+			onePass = &onePassBlocks{table: f.Table, keys: keys.New(f.Width() - 1)}
+			s.sources = append(s.sources, onePass)
 			continue
 		}
 		source, err := r.source(f.Table)
@@ -119,16 +119,16 @@ func (r *Reader) scan(input *plan.Input, t *Table) error {
 		s.sources = append(s.sources, source)
 	}
 	first := len(t.conds)
-	err := r.run(input.SQL, input.Parted, input.TotalWidth(), r.args, s.read, func(rows int) {
-		if input.FullScan {
-			s.reserve(rows)
-		}
-	})
-	if whole != nil && err == nil {
-		err = whole.finish(r, t.conds[first:])
+	in := storage.Input{SQL: input.SQL, Args: r.args, Width: input.TotalWidth(), Parted: input.Parted}
+	if input.FullScan {
+		in.Expect = s.reserve
+	}
+	err := r.db.Scan(r.ctx, in, s.read)
+	if onePass != nil && err == nil {
+		err = onePass.finish(r, t.conds[first:])
 	}
 	if err == errBadBlock {
-		return r.nameBadBlock(whole.table)
+		return r.nameBadBlock(onePass.table)
 	}
 	if bad := (*unplacedRow)(nil); errors.As(err, &bad) {
 		return r.place(bad)
@@ -136,33 +136,18 @@ func (r *Reader) scan(input *plan.Input, t *Table) error {
 	return err
 }
 
-// run scans a query, in parts if that pays. It then first calls expect with a
-// bound on the rows of the table that it divides.
-func (r *Reader) run(sql string, parted *sqlite.Parted, width int, args []value.Value, read func(*value.Batch) error, expect func(rows int)) error {
-	if parted != nil {
-		if parts := r.db.Divide(r.ctx, *parted, args); parts != nil {
-			expect(parts.Rows)
-			return parts.Scan(r.ctx, width, read)
-		}
-	}
-	scan := func() error { return r.db.Scan(r.ctx, sql, width, args, read) }
-	if r.catalog.AnyWithoutRowid() {
-		return r.db.WithSoundIndexes(r.ctx, sql, scan)
-	}
-	return scan()
-}
-
 // reserve makes room for rows that are known to be coming, which saves copying.
-func (s *scanner) reserve(rows int) {
+func (s *scanner) reserve(rows int) error {
 	s.table.reserve(rows)
 	for _, source := range s.sources {
 		switch source := source.(type) {
 		case *coins:
 			s.store.Reserve(rows)
-		case *wholeBlocks:
+		case *onePassBlocks:
 			source.reserve(rows)
 		}
 	}
+	return nil
 }
 
 // scanner adds the batches of one input to a table.

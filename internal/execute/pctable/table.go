@@ -8,7 +8,7 @@ import (
 	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/grow"
 	"github.com/pqsh/pqsh/internal/plan"
-	"github.com/pqsh/pqsh/internal/storage/sqlite"
+	"github.com/pqsh/pqsh/internal/storage"
 	"github.com/pqsh/pqsh/internal/value"
 	"github.com/pqsh/pqsh/lineage"
 )
@@ -23,7 +23,7 @@ type Table struct {
 	stage  *plan.Stage
 	width  int // of a tuple
 	tuples *keys.Index
-	types  []sqlite.Type
+	types  []storage.Type
 
 	// For each row. Once arranged, group g is the rows from starts[g] to starts[g+1].
 	conds   []lineage.Expr
@@ -161,11 +161,11 @@ func (t *Table) applyFilters() {
 
 // Types returns the types of the inputs' data columns. Where there are several
 // inputs, each property comes from the first that has it, as in a compound SELECT.
-func (t *Table) Types() ([]sqlite.Type, error) {
+func (t *Table) Types() ([]storage.Type, error) {
 	if t.types != nil {
 		return t.types, nil
 	}
-	types := make([]sqlite.Type, t.stage.Inputs[0].Width)
+	types := make([]storage.Type, t.stage.Inputs[0].Width)
 	for _, input := range slices.Backward(t.stage.Inputs) {
 		own, err := t.reader.db.Types(t.reader.ctx, input.SQL, input.Width, input.TotalWidth())
 		if err != nil {
@@ -175,7 +175,7 @@ func (t *Table) Types() ([]sqlite.Type, error) {
 			if input.Collated[c] {
 				types[c].Collation = kind.Collation
 			}
-			if kind.Affinity != sqlite.NoAffinity {
+			if kind.Affinity != storage.NoAffinity {
 				types[c].Affinity = kind.Affinity
 			}
 		}

@@ -5,12 +5,15 @@ import (
 	"strings"
 )
 
-// WithSoundIndexes runs work, in which a query reads a table WITHOUT ROWID.
+// withSoundIndexes runs work, in which a query may read a table WITHOUT ROWID.
 //
 // SQLite's automatic index on such a table loses rows whose keys differ only in
 // what the index's collation ignores, since no rowid tells them apart. If the
 // query could get such an index, it gets none.
-func (c *Conn) WithSoundIndexes(ctx context.Context, query string, work func() error) error {
+func (c *Conn) withSoundIndexes(ctx context.Context, query string, work func() error) error {
+	if !c.metWithoutRowid {
+		return work()
+	}
 	const opcode, keys = 1, 5
 	program, err := c.Query(ctx, "EXPLAIN "+query)
 	if err != nil {

@@ -25,10 +25,12 @@ import (
 	"github.com/pqsh/pqsh/internal/value"
 )
 
-// Conn is a connection. It is not safe for concurrent use.
+// Conn is a connection, and a storage.Store. It is not safe for concurrent use.
 type Conn struct {
 	state         *C.pq_conn
 	quotedStrings bool
+	// metWithoutRowid is set once Describe has found a table WITHOUT ROWID.
+	metWithoutRowid bool
 }
 
 // Open opens a database file, creating it unless readOnly is set. The path

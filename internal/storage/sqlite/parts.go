@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/pqsh/pqsh/internal/storage"
 	"github.com/pqsh/pqsh/internal/token"
 	"github.com/pqsh/pqsh/internal/value"
 )
@@ -25,47 +26,33 @@ const (
 	maxScanners = 4
 )
 
-// Parted is a query over the main database whose rows are the same on any
-// connection, with what is needed to run it in parts.
-type Parted struct {
-	// SQL ends with its WHERE clause, if HasWhere, or else with its FROM.
-	SQL      string
-	HasWhere bool
-	Tables   []PartedTable
-}
-
-// PartedTable is a table of the query that has a rowid.
-type PartedTable struct {
-	Alias, Name, Rowid string
-}
-
-// Parts is a way to run a query in parts.
-type Parts struct {
+// parts is a way to run a query in parts.
+type parts struct {
 	conn  *Conn
 	query string
 	runs  [][]value.Value
 	joins bool
-	// Rows bounds the rows of the table that is divided.
-	Rows int
+	// rows bounds the rows of the table that is divided.
+	rows int
 }
 
-// Divide returns how to run a query in parts, or nil if that would not pay: the
+// divide returns how to run a query in parts, or nil if that would not pay: the
 // query must start with a full scan of a large table, and need no index built.
-func (c *Conn) Divide(ctx context.Context, q Parted, args []value.Value) *Parts {
+func (c *Conn) divide(ctx context.Context, q storage.Parted, args []value.Value) *parts {
 	size, err := c.Query(ctx, "SELECT * FROM main.pragma_page_count, main.pragma_page_size")
 	if err != nil || size[0][0].Int() < minPages {
 		return nil
 	}
-	whole := c.steps(ctx, q.SQL)
-	at := slices.IndexFunc(q.Tables, func(t PartedTable) bool { return len(whole) > 0 && whole[0] == "SCAN "+t.Alias })
-	if at < 0 || slices.ContainsFunc(whole, func(step string) bool { return strings.Contains(step, "AUTOMATIC") || strings.Contains(step, "BLOOM") }) {
+	undivided := c.steps(ctx, q.SQL)
+	at := slices.IndexFunc(q.Tables, func(t storage.PartedTable) bool { return len(undivided) > 0 && undivided[0] == "SCAN "+t.Alias })
+	if at < 0 || slices.ContainsFunc(undivided, func(step string) bool { return strings.Contains(step, "AUTOMATIC") || strings.Contains(step, "BLOOM") }) {
 		return nil
 	}
 	t := q.Tables[at]
 	joiner := map[bool]string{true: "AND", false: "WHERE"}[q.HasWhere]
-	p := &Parts{conn: c, query: fmt.Sprintf("%s %s %s.%s BETWEEN ?%d AND ?%d", q.SQL, joiner, t.Alias, t.Rowid, len(args)+1, len(args)+2)}
+	p := &parts{conn: c, query: fmt.Sprintf("%s %s %s.%s BETWEEN ?%d AND ?%d", q.SQL, joiner, t.Alias, t.Rowid, len(args)+1, len(args)+2)}
 	parted := c.steps(ctx, p.query)
-	if len(parted) != len(whole) || !strings.HasPrefix(parted[0], "SEARCH "+t.Alias+" USING INTEGER PRIMARY KEY") || !slices.Equal(parted[1:], whole[1:]) {
+	if len(parted) != len(undivided) || !strings.HasPrefix(parted[0], "SEARCH "+t.Alias+" USING INTEGER PRIMARY KEY") || !slices.Equal(parted[1:], undivided[1:]) {
 		return nil
 	}
 	ends, err := c.Query(ctx, fmt.Sprintf("SELECT (SELECT min(%s) FROM %s), (SELECT max(%[1]s) FROM %[2]s)", t.Rowid, token.Quote("main", t.Name)))
@@ -76,9 +63,9 @@ func (c *Conn) Divide(ctx context.Context, q Parted, args []value.Value) *Parts 
 	if span < 4*partRows {
 		return nil
 	}
-	p.joins = len(whole) > 1
+	p.joins = len(undivided) > 1
 	const leastRowBytes = 8
-	p.Rows = int(min(span, uint64(size[0][0].Int()*size[0][1].Int()/leastRowBytes))) + 1
+	p.rows = int(min(span, uint64(size[0][0].Int()*size[0][1].Int()/leastRowBytes))) + 1
 	step := max(partRows, span/maxParts+1)
 	for i := range span/step + 1 {
 		lo := first + int64(i*step)
@@ -97,8 +84,8 @@ func (c *Conn) steps(ctx context.Context, query string) (steps []string) {
 	return steps
 }
 
-// Scan is Conn.Scan for the query. It must be called in a transaction.
-func (p *Parts) Scan(ctx context.Context, width int, read func(*value.Batch) error) error {
+// scan reads the parts in order. It must be called in a transaction.
+func (p *parts) scan(ctx context.Context, width int, read func(*value.Batch) error) error {
 	var relays []*relay
 	for len(relays) < min(runtime.GOMAXPROCS(0), maxScanners) {
 		twin := p.conn.twin(ctx, p.joins)

@@ -12,6 +12,7 @@ import (
 	"unsafe"
 
 	"github.com/pqsh/pqsh/internal/fault"
+	"github.com/pqsh/pqsh/internal/storage"
 	"github.com/pqsh/pqsh/internal/value"
 )
 
@@ -120,16 +121,27 @@ func (r *relay) produce(ctx context.Context, runs [][]value.Value) {
 	}
 }
 
-// Scan runs a query of the given width, at least 1, and passes its rows to read
-// in batches. A batch is valid only during the call. SQLite fills the next
-// batches meanwhile, so read must not use the connection.
-func (c *Conn) Scan(ctx context.Context, query string, width int, args []value.Value, read func(*value.Batch) error) error {
-	r, err := c.newRelay(ctx, query, width)
-	if err != nil {
-		return err
+// Scan reads an input, in parts if that pays. SQLite fills the next batches
+// while read has one.
+func (c *Conn) Scan(ctx context.Context, in storage.Input, read func(*value.Batch) error) error {
+	if in.Parted != nil {
+		if parts := c.divide(ctx, *in.Parted, in.Args); parts != nil {
+			if in.Expect != nil {
+				if err := in.Expect(parts.rows); err != nil {
+					return err
+				}
+			}
+			return parts.scan(ctx, in.Width, read)
+		}
 	}
-	defer r.close()
-	return consume(ctx, []*relay{r}, [][]value.Value{args}, read)
+	return c.withSoundIndexes(ctx, in.SQL, func() error {
+		r, err := c.newRelay(ctx, in.SQL, in.Width)
+		if err != nil {
+			return err
+		}
+		defer r.close()
+		return consume(ctx, []*relay{r}, [][]value.Value{in.Args}, read)
+	})
 }
 
 // consume deals runs to the relays in turn, and reads their rows in that order.

@@ -6,34 +6,18 @@ import (
 	"strings"
 
 	"github.com/pqsh/pqsh/internal/fault"
+	"github.com/pqsh/pqsh/internal/storage"
 	"github.com/pqsh/pqsh/internal/value"
 )
-
-// Affinity is how a column converts values before comparing them.
-type Affinity uint8
-
-// The affinities that comparison tells apart.
-const (
-	NoAffinity Affinity = iota // of most expressions
-	Blob                       // of a column with no type
-	Text
-	Numeric // INTEGER, REAL or NUMERIC
-)
-
-// Type is what SQLite knows of a column besides its values.
-type Type struct {
-	Affinity  Affinity
-	Collation value.Collation
-}
 
 // Types returns the types of the first width columns of a query that has total
 // columns, without running it.
 //
 // SQLite has no call for this. But a compound SELECT takes the types of its
 // first part, so constants are put beneath the query's columns and compared.
-func (c *Conn) Types(ctx context.Context, query string, width, total int) ([]Type, error) {
+func (c *Conn) Types(ctx context.Context, query string, width, total int) ([]storage.Type, error) {
 	const batch, testsEach = 300, 5 // within SQLite's limit of 2000 columns
-	var types []Type
+	var types []storage.Type
 	for from := 0; from < width; from += batch {
 		var tests, columns, constants []string
 		for i := from; i < min(width, from+batch); i++ {
@@ -53,7 +37,7 @@ func (c *Conn) Types(ctx context.Context, query string, width, total int) ([]Typ
 	return types, nil
 }
 
-func typeFrom(passed func(test int) bool) (t Type) {
+func typeFrom(passed func(test int) bool) (t storage.Type) {
 	switch {
 	case passed(0):
 		t.Collation = value.NoCase
@@ -62,11 +46,11 @@ func typeFrom(passed func(test int) bool) (t Type) {
 	}
 	switch {
 	case passed(2):
-		t.Affinity = Numeric
+		t.Affinity = storage.Numeric
 	case passed(3):
-		t.Affinity = Text
+		t.Affinity = storage.Text
 	case !passed(4):
-		t.Affinity = Blob
+		t.Affinity = storage.Blob
 	}
 	return t
 }

@@ -12,10 +12,10 @@ import (
 	"github.com/pqsh/pqsh/lineage"
 )
 
-// wholeBlocks is the source for exclusive blocks when the query reads every row
+// onePassBlocks is the source for exclusive blocks when the query reads every row
 // just once. The blocks can then be made from its own scan, once that has ended.
 // Until then each possible row has the lineage True.
-type wholeBlocks struct {
+type onePassBlocks struct {
 	table *schema.Table
 	keys  *keys.Index
 	key   []int32
@@ -25,11 +25,11 @@ type wholeBlocks struct {
 // errBadBlock stands for a fault that reading the table again will name.
 var errBadBlock = errors.New("a block is wrong")
 
-func (s *wholeBlocks) reserve(rows int) {
+func (s *onePassBlocks) reserve(rows int) {
 	s.key, s.probs = grow.For(s.key, rows), grow.For(s.probs, rows)
 }
 
-func (s *wholeBlocks) read(columns []value.Column, out *shares) error {
+func (s *onePassBlocks) read(columns []value.Column, out *shares) error {
 	probs := &columns[len(columns)-1]
 	s.reserve(len(probs.Kinds))
 	s.key = s.keys.Add(s.key, columns[:len(columns)-1])
@@ -50,7 +50,7 @@ func allowedInBlock(p float64, table *schema.Table) bool {
 }
 
 // finish makes the blocks, and puts the possible rows' lineage in conds.
-func (s *wholeBlocks) finish(r *Reader, conds []lineage.Expr) error {
+func (s *onePassBlocks) finish(r *Reader, conds []lineage.Expr) error {
 	block, n, err := r.blocksOf(s.table, s.keys, s.key)
 	if err != nil {
 		return err

@@ -1,0 +1,99 @@
+package sqlite
+
+import (
+	"context"
+	"slices"
+	"strings"
+
+	"github.com/pqsh/pqsh/internal/storage"
+	"github.com/pqsh/pqsh/internal/value"
+)
+
+// Hold puts a stage's rows in a temporary table whose columns compare as its
+// types say.
+func (c *Conn) Hold(ctx context.Context, stage storage.Stage) (release func() error, err error) {
+	table, creates, drops := definition(stage)
+	defer c.SetLastRowid(c.Changes().Rowid)
+	if err := c.define(creates); err != nil {
+		return nil, err
+	}
+	inserter := c.NewInserter(ctx, "INSERT INTO temp."+table, len(stage.Types))
+	defer inserter.Close()
+	for _, row := range stage.Rows {
+		if err := inserter.Add(row); err != nil {
+			return nil, err
+		}
+	}
+	return func() error { return c.define(drops) }, inserter.Flush()
+}
+
+// define runs DDL. It cannot be interrupted, since SQLite would then roll back
+// the user's whole transaction.
+func (c *Conn) define(statements []string) error {
+	for _, ddl := range statements {
+		if err := c.Exec(context.Background(), ddl); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// definition returns the table that takes a stage's rows, and the statements
+// that create and drop it.
+func definition(stage storage.Stage) (table string, creates, drops []string) {
+	var definitions, indexed []string
+	selected, view := slices.Clone(stage.Columns), false
+	for c, column := range stage.Columns {
+		kind := stage.Types[c]
+		declared, numbers := declaredType(kind.Affinity, stage.Rows, c)
+		if stage.Converts {
+			declared = map[storage.Affinity]string{storage.Text: "TEXT", storage.Numeric: "NUMERIC"}[kind.Affinity]
+		}
+		definitions = append(definitions, column+" "+declared+" COLLATE "+kind.Collation.String())
+		if kind.Affinity == storage.NoAffinity && numbers { // only an expression can have no affinity
+			selected[c], view = "+"+column+" AS "+column, true
+		}
+	}
+	for _, c := range stage.Index {
+		indexed = append(indexed, stage.Columns[c]+" COLLATE BINARY")
+	}
+	if table = stage.Name; view {
+		table += "_rows"
+	}
+	creates = []string{"CREATE TEMP TABLE " + table + " (" + strings.Join(definitions, ", ") + ")"}
+	if view { // the LIMIT makes SQLite materialise the view, so that it can index it
+		creates = append(creates, "CREATE TEMP VIEW "+stage.Name+" AS SELECT "+strings.Join(selected, ", ")+" FROM temp."+table+" LIMIT -1")
+		drops = append(drops, "DROP VIEW temp."+stage.Name)
+	} else if indexed != nil {
+		creates = append(creates, "CREATE INDEX temp."+table+"_index ON "+table+" ("+strings.Join(indexed, ", ")+")")
+	}
+	return table, creates, append(drops, "DROP TABLE temp."+table)
+}
+
+// declaredType returns a type with the wanted affinity that converts none of
+// column c's values, and whether any is a number. Values that their affinity
+// would convert come only from a compound SELECT, where SQLite drops it too.
+func declaredType(affinity storage.Affinity, rows [][]value.Value, c int) (declared string, numbers bool) {
+	var integers, reals, wholeReals, numerals bool
+	for _, row := range rows {
+		switch v := row[c]; v.Kind() {
+		case value.Integer:
+			integers = true
+		case value.Real:
+			reals, wholeReals = true, wholeReals || value.Canonical(v, value.Binary) != v
+		case value.Text:
+			numerals = numerals || affinity == storage.Numeric && value.SpellsNumber(v.Text())
+		}
+	}
+	switch numbers = integers || reals; {
+	case affinity == storage.Text && !numbers:
+		return "TEXT", numbers
+	case affinity != storage.Numeric || numerals || wholeReals && integers:
+		return "", numbers
+	case reals && !integers:
+		return "REAL", numbers
+	case integers && !reals:
+		return "INTEGER", numbers
+	}
+	return "NUMERIC", numbers
+}
