@@ -62,7 +62,7 @@ func (s *selection) group(others ...*ast.Expr) (*grouping, error) {
 		g.keys = append(g.keys, key)
 	}
 	g.stage = s.newStage(plan.Group, s.pos, len(g.keys))
-	g.stage.OneRow = g.keys == nil
+	g.stage.OneRow, s.groupings[g.stage] = g.keys == nil, g
 	for _, e := range slices.Concat(s.bound, s.having, others) {
 		g.collect(e)
 	}
@@ -203,7 +203,6 @@ func (g *grouping) liftAll(exprs []*ast.Expr) (lifted []*ast.Expr) {
 
 // outcomes returns the select list and HAVING over the stage's rows.
 func (g *grouping) outcomes() *arm {
-	g.coarsen()
 	var b block
 	b.add(g.side, ast.Inner, g.liftAll(g.having)...)
 	return g.project(b, g.liftAll(g.bound))

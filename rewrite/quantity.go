@@ -1,8 +1,6 @@
 package rewrite
 
 import (
-	"slices"
-
 	"github.com/pqsh/pqsh/internal/ast"
 	"github.com/pqsh/pqsh/internal/plan"
 	"github.com/pqsh/pqsh/sql"
@@ -89,91 +87,4 @@ func (g *grouping) decimal(e *ast.Expr) *ast.Expr {
 		args = append(args, lifted)
 	}
 	return ast.Function("pq_decimal", args...)
-}
-
-// comparison is a condition being checked for the form of plan.Compared.
-type comparison struct {
-	subject    *ast.Expr
-	thresholds []*ast.Expr
-	sides      []plan.Threshold
-	fails      bool
-}
-
-// changesAt says on which side of c the truth of "x op c" changes.
-var changesAt = map[string]plan.Threshold{
-	">=": {Below: true}, "<": {Below: true}, ">": {Above: true}, "<=": {Above: true},
-	"=": {Below: true, Above: true}, "<>": {Below: true, Above: true},
-	"is": {Below: true, Above: true}, "is not": {Below: true, Above: true},
-}
-
-// compared returns the plan.Compared for a condition, or nil if it has another
-// form. If bare, the compared quantity must be a plain aggregate.
-func (g *grouping) compared(cond *ast.Expr, bare bool) *plan.Compared {
-	c, column := &comparison{}, g.side.column(g.stage.Keys+len(g.fixed))
-	rewritten := cond.Replace(func(e *ast.Expr) *ast.Expr { return c.replace(e, column) })
-	if c.fails || c.subject == nil || !c.subject.IsAggregate() && (bare || !isLinear(c.subject)) ||
-		slices.ContainsFunc(c.thresholds, func(e *ast.Expr) bool { return e.Has(ast.Random) || e.Kind == ast.Row }) {
-		return nil
-	}
-	for i, threshold := range c.thresholds {
-		c.sides[i].Param = g.param(threshold)
-	}
-	return &plan.Compared{Quantity: g.quantity(c.subject), Thresholds: c.sides, SQL: g.over(plan.OutcomeTable, len(g.calls), rewritten)}
-}
-
-// replace notes a comparison, and returns it with column for its subject.
-func (c *comparison) replace(e, column *ast.Expr) *ast.Expr {
-	if c.fails = c.fails || e.IsAggregate(); !hasAggregate(e) || c.fails {
-		return e
-	}
-	changed, at := *e, 0
-	changed.Args = slices.Clone(e.Args)
-	sides := make([]plan.Threshold, len(e.Args))
-	switch side, compares := changesAt[e.Text]; {
-	case e.Kind == ast.Binary && compares && (e.Args[1].Text == "TRUE" || e.Args[1].Text == "FALSE"):
-		return nil // IS TRUE is no comparison with 1
-	case e.Kind == ast.Binary && compares && !hasAggregate(e.Args[0]):
-		at, sides[0] = 1, plan.Threshold{Below: side.Above, Above: side.Below}
-	case e.Kind == ast.Binary && compares:
-		if sides[1] = side; hasAggregate(e.Args[1]) {
-			changed.Args = []*ast.Expr{ast.Op(e.Args[0], "-", e.Args[1]), ast.Constant("0")}
-		}
-	case e.Kind == ast.Between:
-		sides[1], sides[2] = changesAt[">="], changesAt["<="]
-	case e.Kind == ast.InList:
-		sides = slices.Repeat([]plan.Threshold{changesAt["="]}, len(sides))
-	case e.Kind != ast.Postfix:
-		return nil
-	}
-	for i, arg := range changed.Args {
-		if i != at {
-			c.thresholds, c.sides, c.fails = append(c.thresholds, arg), append(c.sides, sides[i]), c.fails || hasAggregate(arg)
-		} else if c.subject != nil && !ast.Equal(c.subject, arg) {
-			c.fails = true
-		}
-	}
-	c.subject, changed.Args[at] = changed.Args[at], column
-	return &changed
-}
-
-// coarsen is the rule that lets HAVING SUM(x) > c work with two outcomes of the
-// sum instead of all. It applies when nothing else needs the aggregate's value.
-func (g *grouping) coarsen() {
-	if len(g.calls) != 1 || g.first > 0 || g.having == nil || slices.ContainsFunc(g.bound, hasAggregate) {
-		return
-	}
-	var cond *ast.Expr
-	for _, e := range g.having {
-		if !hasAggregate(e) {
-			continue
-		}
-		if e.Has(ast.Random) || e.Find(g.isOuter) != nil {
-			return
-		}
-		if cond != nil {
-			e = ast.Op(cond, "and", e)
-		}
-		cond = e
-	}
-	g.stage.Compared = g.compared(cond, true)
 }

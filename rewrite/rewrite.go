@@ -13,9 +13,11 @@
 //	subquery.go  EXISTS, IN and scalar subqueries
 //	outer.go     outer joins
 //	certain.go   the parts that read no uncertain table, which stay as written
+//	correlated.go  outer columns inside such a part
 //	summary.go   EXPECTED, HISTOGRAM and the other summaries
 //	quantity.go  the forms of expression that need no list of outcomes
-//	correlated.go  outer columns inside such a part
+//	compared.go  comparisons, and their thresholds
+//	uses.go      how the plan uses each aggregate, so that few values need listing
 //	answer.go    the outermost query
 //	graph.go     a query as a join of stored tables, for ESTIMATE
 //	order.go     join order, with flat.go and access.go
@@ -48,6 +50,7 @@ type rewriter struct {
 	aliases int
 	// inputs holds the SELECTs of each stage until the plan is printed.
 	inputs     map[*plan.Stage][]input
+	groupings  map[*plan.Stage]*grouping
 	subqueries []*subquery
 	// expanded holds views and CTEs already rewritten, by their first token.
 	expanded  map[*token.Token]*relation
@@ -57,7 +60,7 @@ type rewriter struct {
 
 func newRewriter(c *catalog.Catalog) *rewriter {
 	return &rewriter{
-		catalog: c, inputs: map[*plan.Stage][]input{},
+		catalog: c, inputs: map[*plan.Stage][]input{}, groupings: map[*plan.Stage]*grouping{},
 		expanded: map[*token.Token]*relation{}, reads: map[*token.Token][]*schema.Table{},
 	}
 }
@@ -80,6 +83,7 @@ func Query(c *catalog.Catalog, tokens token.List, options plan.Options) (*plan.P
 	}
 	r.schedule(p, p.Answer)
 	p.Stages = p.Stages[:len(p.Stages)-1]
+	r.narrowGroups(p)
 	r.print(p.AllStages(), options.Names || p.Lineage != nil)
 	return p, nil
 }

@@ -172,7 +172,7 @@ func (q *summaryQuery) collect(e *ast.Expr, isItem bool) error {
 		summary.Params = append(summary.Params, q.param(arg))
 	}
 	if summary.Func == plan.Probability {
-		summary.Compared = q.compared(e.Args[0], false)
+		summary.Compared = q.compared(e.Args[0])
 	}
 	if summary.Func >= plan.TopK {
 		if q.several != nil {

@@ -119,8 +119,8 @@ type Stage struct {
 	Fixed      []Fixed
 	Aggregates []Aggregate
 
-	// Compared is set if only HAVING uses the one aggregate, and in that form. A
-	// single value may then stand for each range of its values.
+	// Compared is set, with no SQL, if the plan only compares the one aggregate
+	// with thresholds. A single value may then stand for each range of its values.
 	Compared *Compared
 	// Separate is set if no answer depends on more than one of the groups.
 	Separate   bool
