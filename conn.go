@@ -100,6 +100,7 @@ func (c *Conn) use(ctx context.Context, work func(*session.Session) error) (err 
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	defer guard(&err)
+	defer func() { fault.Record(ctx, err) }()
 	defer fault.Recover(&err)
 	if c.session == nil {
 		return errClosed

@@ -117,7 +117,7 @@ func resolve(d ast.Declaration, t *schema.Table) (_ ast.Declaration, err error) 
 			}
 			fallthrough
 		default:
-			err = fault.At(fault.Invalid, e.Pos, "no such column: %s", strings.Join(e.Path, "."))
+			err = fault.Unresolved(fault.NoColumn, e.Pos, strings.Join(e.Path, "."))
 		}
 		return e
 	})
@@ -139,7 +139,7 @@ func (c *Catalog) Declare(path []string, declaration ast.Declaration) (*schema.T
 				return nil, c.store(d, s.table, declaration)
 			}
 		}
-		return nil, fault.New(fault.Invalid, "no such table: %s", strings.Join(path, "."))
+		return nil, fault.Unresolved(fault.NoTable, fault.Nowhere, strings.Join(path, "."))
 	}
 	if !certain {
 		if declaration, err = resolve(declaration, t); err != nil {

@@ -2,9 +2,9 @@ package repl
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
-	"strings"
 	"sync"
 	"time"
 
@@ -99,14 +99,16 @@ func (s *session) notify(notices []string) {
 	}
 }
 
+var errRolledBack = errors.New("the open transaction was rolled back")
+
 // work runs a statement or command, with its notices and progress. If failure
 // takes the user's transaction with it, the error says so.
 func (s *session) work(ctx context.Context, do func(context.Context) error) error {
 	conn, inTransaction := s.conn, s.conn.InTransaction()
 	err := do(s.messages.watch(pqsh.WithNotices(ctx, s.notice)))
 	s.messages.rest()
-	if err != nil && inTransaction && conn == s.conn && !conn.InTransaction() && !strings.Contains(err.Error(), "rolled back") {
-		err = fmt.Errorf("%w; the open transaction was rolled back", err)
+	if err != nil && inTransaction && conn == s.conn && !conn.InTransaction() && !errors.Is(err, errRolledBack) {
+		err = fmt.Errorf("%w; %w", err, errRolledBack)
 	}
 	return err
 }

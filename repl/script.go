@@ -8,6 +8,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/pqsh/pqsh"
+	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/token"
 )
 
@@ -76,14 +77,15 @@ func (s *script) runCommand(ctx context.Context, line string) error {
 func (s *script) run(ctx context.Context, statement string) error {
 	start := s.at
 	s.at = start.after(statement)
-	err := s.session.work(ctx, func(ctx context.Context) error { return s.session.query(ctx, statement) })
+	var detail fault.Detail
+	err := s.session.work(fault.WithDetail(ctx, &detail), func(ctx context.Context) error { return s.session.query(ctx, statement) })
 	if err == nil {
 		return nil
 	}
 	failure := &scriptError{cause: err, offset: token.Next(statement, 0).Pos}
 	if e, ok := errors.AsType[*pqsh.Error](err); ok {
 		offset := min(e.Offset, len(statement))
-		if failure.near, offset = s.session.suggest(ctx, statement, e.Message, offset); offset >= 0 {
+		if failure.near, offset = s.session.suggest(ctx, statement, detail, offset); offset >= 0 {
 			failure.statement, failure.offset = statement, offset
 		}
 	}

@@ -58,7 +58,7 @@ func (s *session) disconnect() {
 		return
 	}
 	if s.conn.InTransaction() {
-		s.notice("the open transaction was rolled back")
+		s.notice(errRolledBack.Error())
 	}
 	s.conn.Close()
 }

@@ -5,50 +5,41 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/token"
 	"github.com/pqsh/pqsh/internal/value"
 )
 
 // suggest returns the name that a failed statement probably meant, or "". It
 // also returns the place of the fault, which it may know better than the error.
-func (s *session) suggest(ctx context.Context, statement, message string, offset int) (near string, at int) {
+func (s *session) suggest(ctx context.Context, statement string, detail fault.Detail, offset int) (near string, at int) {
 	const longest = 1 << 20 // bytes of a statement that are worth reading again
 	if len(statement) > longest {
 		return "", offset
 	}
 	tokens := token.All(statement)
-	if strings.Contains(message, "syntax error") {
+	names := detail.Choices
+	switch detail.Cause {
+	case fault.Syntax:
 		return s.suggestKeyword(ctx, tokens, offset)
+	case fault.NoTable:
+		names = s.tableNames(ctx)
+	case fault.NoColumn:
+		names = append(s.columnNames(ctx, tokens), resultNames(tokens)...)
+	case fault.NoFunction:
+		names = s.functionNames(ctx)
+	case fault.NoSetting, fault.NoChoice:
+	default:
+		return "", offset
 	}
-	for _, kind := range []struct {
-		before, after string // around the name in the message
-		names         func() []string
-	}{
-		{"no such table: ", "", func() []string { return s.tableNames(ctx) }},
-		{"no such view: ", "", func() []string { return s.tableNames(ctx) }},
-		{"no such column: ", " - ", func() []string { return append(s.columnNames(ctx, tokens), resultNames(tokens)...) }},
-		{" has no column named ", "", func() []string { return s.columnNames(ctx, tokens) }},
-		{"no such function: ", ". ", func() []string { return s.functionNames(ctx) }},
-		{"unknown setting ", ":", func() []string { return s.settingNames(ctx) }},
-		{"method cannot be ", ":", func() []string { return strings.Split(message[strings.LastIndex(message, " of ")+4:], ", ") }},
-	} {
-		_, name, ok := strings.Cut(message, kind.before)
-		if !ok {
-			continue
-		}
-		if kind.after != "" {
-			name, _, _ = strings.Cut(name, kind.after)
-		}
-		name = strings.Trim(name[strings.LastIndexByte(name, '.')+1:], `"'`)
-		isName := func(t token.Token) bool {
-			return t.Kind != token.String && t.IsName() && t.Folded() == value.Lower(name)
-		}
-		if i := slices.IndexFunc(tokens, isName); offset < 0 && i >= 0 && !slices.ContainsFunc(tokens[i+1:], isName) {
-			offset = tokens[i].Pos
-		}
-		return nearest(name, kind.names()), offset
+	name := detail.Name[strings.LastIndexByte(detail.Name, '.')+1:]
+	isName := func(t token.Token) bool {
+		return t.Kind != token.String && t.IsName() && t.Folded() == value.Lower(name)
 	}
-	return "", offset
+	if i := slices.IndexFunc(tokens, isName); offset < 0 && i >= 0 && !slices.ContainsFunc(tokens[i+1:], isName) {
+		offset = tokens[i].Pos
+	}
+	return nearest(name, names), offset
 }
 
 // suggestKeyword looks at the token at which SQLite gave up, and at the one

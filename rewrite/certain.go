@@ -98,20 +98,16 @@ func (r *rewriter) certainTable(query token.List, e env) (*side, []string, error
 // unresolved returns the name that SQLite could not resolve in text, if that is
 // what err says.
 func unresolved(err error, text string) *ast.Expr {
-	return findReported(err, token.All(text), "no such column: ")
+	return findReported(err, token.All(text), fault.NoColumn)
 }
 
-// findReported finds among tokens the name that follows one of the prefixes in
-// an error's message.
-func findReported(err error, tokens token.List, prefixes ...string) *ast.Expr {
-	for _, prefix := range prefixes {
-		reported, ok := strings.CutPrefix(err.Error(), prefix)
-		for i := 0; ok && i < len(tokens); i++ {
-			path, _ := tokens.Names(i)
-			spelled := strings.Join(path, ".")
-			if path != nil && !tokens.At(i-1).Is(".") && (reported == spelled || strings.HasPrefix(reported, `"`+spelled+`" - `)) {
-				return &ast.Expr{Kind: ast.Name, Pos: tokens[i].Pos, Path: path}
-			}
+// findReported finds among tokens the name that an error is about, if it has one
+// of the causes.
+func findReported(err error, tokens token.List, causes ...fault.Cause) *ast.Expr {
+	reported := fault.DetailOf(err)
+	for i := 0; slices.Contains(causes, reported.Cause) && i < len(tokens); i++ {
+		if path, _ := tokens.Names(i); path != nil && !tokens.At(i-1).Is(".") && strings.Join(path, ".") == reported.Name {
+			return &ast.Expr{Kind: ast.Name, Pos: tokens[i].Pos, Path: path}
 		}
 	}
 	return nil
@@ -120,7 +116,7 @@ func findReported(err error, tokens token.List, prefixes ...string) *ast.Expr {
 // placeIn puts SQLite's complaint about a piece of the statement at the name
 // that it mentions, or else at the piece.
 func placeIn(piece token.List, err error) error {
-	if name := findReported(err, piece, "no such column: ", "ambiguous column name: ", "no such table: ", "no such function: "); name != nil {
+	if name := findReported(err, piece, fault.NoColumn, fault.AmbiguousColumn, fault.NoTable, fault.NoFunction); name != nil {
 		return fault.Move(err, name.Pos)
 	}
 	return fault.Move(err, piece.At(0).Pos)

@@ -40,7 +40,7 @@ func (s *scope) certainSubquery(e *ast.Expr) (*ast.Expr, error) {
 	text := standalone(e.Query, s.with)
 	p := perforated{text: text, tokens: token.All(text)}
 	for _, err := s.probe(p, nil); err != nil; _, err = s.probe(p, nil) {
-		if strings.HasPrefix(err.Error(), "aggregate functions are not allowed in the GROUP BY") && p.holes != nil {
+		if fault.DetailOf(err).Cause == fault.AggregateInGroupBy && p.holes != nil {
 			return nil, refuse(e.Pos, "an aggregate of the outer query's columns inside a subquery", "")
 		}
 		name := unresolved(err, text)

@@ -3,7 +3,6 @@ package rewrite
 import (
 	"slices"
 	"strconv"
-	"strings"
 
 	"github.com/pqsh/pqsh/internal/ast"
 	"github.com/pqsh/pqsh/internal/fault"
@@ -173,7 +172,7 @@ func (s *scope) table(source *ast.Source, t *named) (*side, error) {
 		rel, err = s.expand(cte.Name.Name(), cte.Body, cte.Columns, env{level, s.domain, s.inView}, source.Pos)
 	case stored != nil:
 		if rel, err = s.expand(stored.Name, stored.View, stored.ViewColumns, env{inView: true}, source.Pos); err != nil {
-			if !s.inView || !strings.HasPrefix(err.Error(), "in view ") { // the outermost and innermost are named
+			if !s.inView || fault.DetailOf(err).Where == "" { // the outermost and innermost are named
 				err = fault.Within(err, source.Pos, "in view "+stored.Name)
 			}
 		}

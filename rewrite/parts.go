@@ -11,14 +11,13 @@ import (
 
 // unsteady are the functions whose values depend on the connection or the time.
 var unsteady = []string{
-	"changes", "total_changes", "last_insert_rowid", "like",
+	"changes", "total_changes", "last_insert_rowid",
 	"date", "time", "datetime", "julianday", "unixepoch", "strftime", "timediff",
 }
 
 func isUnsteady(e *ast.Expr) bool {
 	return e.Query != nil || e.Kind == ast.Template && strings.HasPrefix(e.Parts[0], "(") ||
 		e.Kind == ast.Call && slices.Contains(unsteady, e.Text) ||
-		e.Kind == ast.Binary && strings.HasSuffix(e.Text, "like") || // PRAGMA case_sensitive_like
 		e.Kind == ast.Literal && strings.HasPrefix(e.Text, "CURRENT_")
 }
 

@@ -109,7 +109,7 @@ func (s *scope) local(name *ast.Expr) (*ast.Expr, error) {
 		placed.Pos = name.Pos
 		return &placed, nil
 	}
-	return nil, fault.At(fault.Invalid, name.Pos, "ambiguous column name: %s", strings.Join(name.Path, "."))
+	return nil, fault.Unresolved(fault.AmbiguousColumn, name.Pos, strings.Join(name.Path, "."))
 }
 
 // lookup resolves a name as SQLite does: to a column, an alias in the select
@@ -171,7 +171,7 @@ func (s *scope) resolve(name *ast.Expr) (*ast.Expr, error) {
 		return nil, fault.At(fault.Invalid, name.Pos,
 			"no such column: prob. The result gets that column by itself; only the outermost HAVING and ORDER BY can name it")
 	}
-	return nil, fault.At(fault.Invalid, name.Pos, "no such column: %s", strings.Join(name.Path, "."))
+	return nil, fault.Unresolved(fault.NoColumn, name.Pos, strings.Join(name.Path, "."))
 }
 
 // bind resolves the names and subqueries of an expression.

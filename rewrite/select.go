@@ -92,7 +92,7 @@ func (s *selection) addStar(star *ast.Expr) error {
 	case star.Path == nil:
 		return fault.At(fault.Invalid, star.Pos, "no tables specified")
 	}
-	return fault.At(fault.Invalid, star.Pos, "no such table: %s", strings.Join(star.Path, "."))
+	return fault.Unresolved(fault.NoTable, star.Pos, strings.Join(star.Path, "."))
 }
 
 func (s *selection) isGrouped() bool {

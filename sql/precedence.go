@@ -105,7 +105,7 @@ func group(marks []mark) (*ast.Expr, error) {
 
 func (c *chain) fail(at *ast.Expr) {
 	if c.err == nil {
-		c.err = fault.At(fault.Invalid, at.Pos, "near %q: syntax error", strings.ToUpper(at.Text))
+		c.err = fault.Detail{Cause: fault.Syntax}.At(at.Pos, "near %q: syntax error", strings.ToUpper(at.Text))
 	}
 	c.marks = nil
 }

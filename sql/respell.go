@@ -67,7 +67,7 @@ func unexpected(t token.Token) error {
 	if t.Kind == token.End {
 		return fault.At(fault.Invalid, t.Pos, "incomplete input")
 	}
-	return fault.At(fault.Invalid, t.Pos, "near \"%.40s\": syntax error", t.Text)
+	return fault.Detail{Cause: fault.Syntax}.At(t.Pos, "near \"%.40s\": syntax error", t.Text)
 }
 
 // emit writes a mark between two pieces of text.

@@ -137,9 +137,9 @@ func (r *reader) table() {
 func (r *reader) expected(what string) error {
 	t := r.peek()
 	if t.Kind == token.End {
-		return fault.At(fault.Invalid, t.Pos, "syntax error: expected %s", what)
+		return fault.Detail{Cause: fault.Syntax}.At(t.Pos, "syntax error: expected %s", what)
 	}
-	return fault.At(fault.Invalid, t.Pos, "near \"%.40s\": syntax error: expected %s", t.Text, what)
+	return fault.Detail{Cause: fault.Syntax}.At(t.Pos, "near \"%.40s\": syntax error: expected %s", t.Text, what)
 }
 
 func (r *reader) done() error {

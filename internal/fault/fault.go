@@ -27,13 +27,14 @@ type Error struct {
 	Kind    Kind
 	Offset  int
 	Message string
+	Detail
 }
 
 func (e *Error) Error() string { return e.Message }
 
 // At returns an error at a byte offset.
 func At(kind Kind, offset int, format string, args ...any) error {
-	return &Error{kind, offset, fmt.Sprintf(format, args...)}
+	return &Error{Kind: kind, Offset: offset, Message: fmt.Sprintf(format, args...)}
 }
 
 // New returns an error with no place.
@@ -54,7 +55,9 @@ func Move(err error, offset int) error {
 	if !errors.As(err, &e) {
 		return err
 	}
-	return &Error{e.Kind, offset, e.Message}
+	moved := *e
+	moved.Offset = offset
+	return &moved
 }
 
 // Recover, when deferred, turns a panic into an Internal error in *err.
@@ -70,7 +73,9 @@ func Within(err error, offset int, where string) error {
 	if !errors.As(err, &e) {
 		return err
 	}
-	return &Error{e.Kind, offset, where + ": " + e.Message}
+	moved := *e
+	moved.Offset, moved.Where, moved.Message = offset, where, where+": "+e.Message
+	return &moved
 }
 
 // Place gives an error an offset if it has none.

@@ -10,7 +10,6 @@ import (
 
 // analyze runs SQLite's ANALYZE, and then builds the synopses.
 func (st *statement) analyze() (*Result, error) {
-	defer st.db.SetLastRowid(st.db.Changes().Rowid)
 	if err := st.db.Exec(st.ctx, st.Text); err != nil {
 		return nil, fault.Place(err, st.TablePos)
 	}

@@ -70,7 +70,7 @@ func (st *statement) store() (*Result, error) {
 	}
 	result, err := st.complete(text + " SELECT " + strings.Join(items, ", ") + " FROM temp." + table + " WHERE 1 " + st.Tail.String())
 	if err != nil {
-		if strings.Contains(err.Error(), " values ") {
+		if fault.DetailOf(err).Cause == fault.ValueCount {
 			err = fault.New(fault.Invalid, "%v: the answers of an uncertain query end with the column prob", err)
 		}
 		return nil, fault.Move(err, st.TablePos)

@@ -71,7 +71,7 @@ func (s *Session) DeclarationOf(ctx context.Context, path []string) (string, err
 	case err != nil:
 		return "", err
 	case t == nil:
-		return "", fault.New(fault.Invalid, "no such table: %s", strings.Join(path, "."))
+		return "", fault.Unresolved(fault.NoTable, fault.Nowhere, strings.Join(path, "."))
 	case !t.Uncertain():
 		return "", nil
 	}

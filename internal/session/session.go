@@ -141,6 +141,7 @@ func (st *statement) run() (*Result, error) {
 // passOn gives the statement to SQLite as it is.
 func (st *statement) passOn() (*Result, error) { return st.stream(st.Text) }
 
+// stream starts SQL. If it writes, it has also ended, and committed if it is to.
 func (st *statement) stream(text string) (*Result, error) {
 	stmt, err := st.db.Prepare(st.ctx, text)
 	if err != nil {
@@ -153,7 +154,17 @@ func (st *statement) stream(text string) (*Result, error) {
 		stmt.Close()
 		return nil, err
 	}
-	return streamed(st.ctx, stmt), nil
+	if stmt.ReadOnly() {
+		return streamed(st.ctx, stmt), nil
+	}
+	defer stmt.Close()
+	rows, err := stmt.All(st.ctx)
+	if err != nil {
+		return nil, err
+	}
+	result := listed(stmt.Columns(), rows)
+	result.Declared = stmt.Declared()
+	return result, nil
 }
 
 // complete runs SQL to its end, so that it is done within the transaction.

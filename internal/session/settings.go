@@ -160,6 +160,9 @@ func parseFraction(text string) (float64, error) {
 	return f, err
 }
 
+// choices are the words that a setting takes, if there are enough to misspell.
+var choices = map[string][]string{"method": dist.MethodNames}
+
 func findSetting(name token.Token) (setting, error) {
 	var names []string
 	for _, s := range allSettings {
@@ -168,7 +171,8 @@ func findSetting(name token.Token) (setting, error) {
 		}
 		names = append(names, s.name)
 	}
-	return setting{}, fault.At(fault.Invalid, name.Pos, "unknown setting %s: the settings are %s", name.Name(), strings.Join(names, ", "))
+	return setting{}, fault.Detail{Cause: fault.NoSetting, Name: name.Name(), Choices: names}.
+		At(name.Pos, "unknown setting %s: the settings are %s", name.Name(), strings.Join(names, ", "))
 }
 
 func (s *settings) set(name token.Token, tokens token.List) error {
@@ -188,7 +192,8 @@ func (s *settings) set(name token.Token, tokens token.List) error {
 	}
 	changed := *s
 	if field.parse(&changed, text) != nil {
-		return fault.At(fault.Invalid, tokens[0].Pos, "%s cannot be %s: it takes %s", field.name, tokens, field.takes)
+		detail := fault.Detail{Cause: fault.NoChoice, Name: text, Choices: choices[field.name]}
+		return detail.At(tokens[0].Pos, "%s cannot be %s: it takes %s", field.name, tokens, field.takes)
 	}
 	*s = changed
 	return nil

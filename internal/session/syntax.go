@@ -28,8 +28,7 @@ func (st *statement) sqliteOpinion() error {
 // checkSyntax returns the errors about which SQLite cannot be mistaken.
 func (st *statement) checkSyntax() error {
 	err := st.sqliteOpinion()
-	certain := []string{"syntax error", "unrecognized token", "incomplete input", "clause should come after", "too large", "too many", "unknown join type"}
-	if err != nil && fault.Is(err, fault.Invalid) && !slices.ContainsFunc(certain, func(s string) bool { return strings.Contains(err.Error(), s) }) {
+	if cause := fault.DetailOf(err).Cause; fault.Is(err, fault.Invalid) && cause != fault.Syntax && cause != fault.Malformed {
 		return nil
 	}
 	return err
@@ -53,9 +52,9 @@ func explainMissing(err error) error {
 	if !ok {
 		return err
 	}
-	name, isFunction := strings.CutPrefix(value.Lower(e.Message), "no such function: ")
-	if isFunction && (slices.Contains(plan.SummaryNames, name) || name == "lineage") || name == "no such column: prob" {
-		return fault.At(e.Kind, e.Offset, "%s. It is for queries over uncertain tables, and this reads none: see ALTER TABLE … SET PROBABILITY", e.Message)
+	name := value.Lower(e.Name)
+	if e.Cause == fault.NoFunction && (slices.Contains(plan.SummaryNames, name) || name == "lineage") || e.Cause == fault.NoColumn && name == "prob" {
+		return e.Detail.At(e.Offset, "%s. It is for queries over uncertain tables, and this reads none: see ALTER TABLE … SET PROBABILITY", e.Message)
 	}
 	return err
 }

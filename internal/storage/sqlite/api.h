@@ -10,7 +10,22 @@ typedef struct sqlite3 sqlite3;
 typedef struct sqlite3_stmt sqlite3_stmt;
 typedef struct sqlite3_context sqlite3_context;
 typedef struct sqlite3_value sqlite3_value;
+typedef struct sqlite3_file sqlite3_file;
 typedef long long sqlite3_int64;
+
+// Version 2 of a file system.
+typedef struct sqlite3_vfs sqlite3_vfs;
+struct sqlite3_vfs {
+	int iVersion, szOsFile, mxPathname;
+	sqlite3_vfs *pNext;
+	const char *zName;
+	void *pAppData;
+	int (*xOpen)(sqlite3_vfs *, const char *, sqlite3_file *, int, int *);
+	int (*xDelete)(sqlite3_vfs *, const char *, int);
+	int (*xAccess)(sqlite3_vfs *, const char *, int, int *);
+	int (*xFullPathname)(sqlite3_vfs *, const char *, int, char *);
+	void (*others[9])(void); // xDlOpen to xCurrentTimeInt64
+};
 
 enum {
 	SQLITE_OK = 0, SQLITE_ERROR = 1, SQLITE_BUSY = 5, SQLITE_NOMEM = 7, SQLITE_IOERR = 10,
@@ -20,12 +35,12 @@ enum {
 	SQLITE_INTEGER = 1, SQLITE_FLOAT = 2, SQLITE_TEXT = 3, SQLITE_BLOB = 4, SQLITE_NULL = 5,
 
 	SQLITE_OPEN_READONLY = 0x1, SQLITE_OPEN_READWRITE = 0x2, SQLITE_OPEN_CREATE = 0x4,
-	SQLITE_OPEN_NOMUTEX = 0x8000,
+	SQLITE_OPEN_URI = 0x40, SQLITE_OPEN_NOMUTEX = 0x8000,
 
 	SQLITE_UTF8 = 1, SQLITE_DETERMINISTIC = 0x800, SQLITE_DIRECTONLY = 0x80000,
 	SQLITE_INNOCUOUS = 0x200000,
 
-	SQLITE_DBCONFIG_DQS_DML = 1013, SQLITE_FCNTL_HAS_MOVED = 20, SQLITE_FCNTL_SIZE_LIMIT = 36,
+	SQLITE_PRAGMA = 19, SQLITE_LIMIT_FUNCTION_ARG = 6, SQLITE_FCNTL_HAS_MOVED = 20, SQLITE_FCNTL_SIZE_LIMIT = 36,
 	SQLITE_TXN_READ = 1,
 };
 
@@ -33,13 +48,19 @@ enum {
 
 int sqlite3_open_v2(const char *, sqlite3 **, int, const char *);
 int sqlite3_close_v2(sqlite3 *);
-int sqlite3_db_config(sqlite3 *, int, ...);
+sqlite3_vfs *sqlite3_vfs_find(const char *);
+int sqlite3_vfs_register(sqlite3_vfs *, int);
+const char *sqlite3_uri_key(const char *, int);
+int sqlite3_limit(sqlite3 *, int, int);
 const char *sqlite3_db_filename(sqlite3 *, const char *);
 int sqlite3_txn_state(sqlite3 *, const char *);
 int sqlite3_file_control(sqlite3 *, const char *, int, void *);
 int sqlite3_get_autocommit(sqlite3 *);
 int sqlite3_busy_handler(sqlite3 *, int (*)(void *, int), void *);
-void sqlite3_progress_handler(sqlite3 *, int, int (*)(void *), void *);
+int sqlite3_busy_timeout(sqlite3 *, int);
+int sqlite3_set_authorizer(sqlite3 *, int (*)(void *, int, const char *, const char *, const char *, const char *), void *);
+void sqlite3_interrupt(sqlite3 *);
+int sqlite3_stricmp(const char *, const char *);
 int sqlite3_sleep(int);
 void *sqlite3_malloc64(unsigned long long);
 void *sqlite3_realloc64(void *, unsigned long long);
@@ -54,6 +75,8 @@ sqlite3_int64 sqlite3_last_insert_rowid(sqlite3 *);
 void sqlite3_set_last_insert_rowid(sqlite3 *, sqlite3_int64);
 
 int sqlite3_prepare_v2(sqlite3 *, const char *, int, sqlite3_stmt **, const char **);
+sqlite3_stmt *sqlite3_next_stmt(sqlite3 *, sqlite3_stmt *);
+sqlite3 *sqlite3_db_handle(sqlite3_stmt *);
 int sqlite3_step(sqlite3_stmt *);
 int sqlite3_reset(sqlite3_stmt *);
 int sqlite3_finalize(sqlite3_stmt *);

@@ -6,15 +6,6 @@
 // A batch is handed over early once it holds this much text.
 #define BATCH_BYTES (4 << 20)
 
-// A locked file is waited for in steps of BUSY_STEP_MS, up to BUSY_LIMIT_MS.
-#define BUSY_STEP_MS 5
-#define BUSY_LIMIT_MS 5000
-
-void pq_batch_free(pq_batch *b) {
-	sqlite3_free(b->bytes);
-	sqlite3_free(b);
-}
-
 static int put_bytes(pq_batch *b, size_t at, const void *data, size_t n) {
 	if (b->used + n > UINT32_MAX) return 0;
 	if (b->used + n > b->room) {
@@ -43,13 +34,23 @@ static inline int put(pq_batch *b, size_t at, sqlite3_value *v) {
 		b->kinds[at] = 0;
 		b->bits[at] = 0;
 	} else {
+		// The size of a zeroblob is lost if expanding it fails.
+		int empty = type == SQLITE_BLOB && sqlite3_value_bytes(v) == 0;
 		const void *data = type == SQLITE_TEXT ? sqlite3_value_text(v) : sqlite3_value_blob(v);
-		return put_bytes(b, at, data, sqlite3_value_bytes(v));
+		return (data || empty) && put_bytes(b, at, data, sqlite3_value_bytes(v));
 	}
 	return 1;
 }
 
 static int full(pq_batch *b) { return b->len == b->cap || b->used > BATCH_BYTES; }
+
+// abandon ends a statement whose row cannot be taken. Resetting a write between
+// its rows would commit it.
+static int abandon(sqlite3_stmt *stmt) {
+	sqlite3_interrupt(sqlite3_db_handle(stmt));
+	sqlite3_step(stmt);
+	return SQLITE_NOMEM;
+}
 
 // pq_fetch refills b by stepping. It returns SQLITE_ROW if more rows may follow.
 int pq_fetch(sqlite3_stmt *stmt, pq_batch *b) {
@@ -57,7 +58,7 @@ int pq_fetch(sqlite3_stmt *stmt, pq_batch *b) {
 		int rc = sqlite3_step(stmt);
 		if (rc != SQLITE_ROW) return rc;
 		for (int c = 0; c < b->width; c++) {
-			if (!put(b, (size_t)c * b->cap + b->len, sqlite3_column_value(stmt, c))) return SQLITE_NOMEM;
+			if (!put(b, (size_t)c * b->cap + b->len, sqlite3_column_value(stmt, c))) return abandon(stmt);
 		}
 	}
 	return SQLITE_ROW;
@@ -110,35 +111,31 @@ int pq_bind(sqlite3_stmt *stmt, const uint8_t *kinds, const uint64_t *bits, cons
 	return rc;
 }
 
-void pq_set_stop(pq_conn *conn, int stop) { __atomic_store_n(&conn->stop, stop, __ATOMIC_RELAXED); }
-
-static int stopped(void *conn) { return __atomic_load_n(&((pq_conn *)conn)->stop, __ATOMIC_RELAXED); }
-
-static int keep_waiting(void *conn, int tries) {
-	if (stopped(conn) || tries * BUSY_STEP_MS >= BUSY_LIMIT_MS) return 0;
-	sqlite3_sleep(BUSY_STEP_MS);
-	return 1;
-}
-
-void pq_allow_quoted_strings(sqlite3 *db, bool allow) {
-	sqlite3_db_config(db, SQLITE_DBCONFIG_DQS_DML, allow, (int *)0);
+// pq_reset_all ends every statement. An interruption lasts while any is running.
+void pq_reset_all(sqlite3 *db) {
+	for (sqlite3_stmt *stmt = 0; (stmt = sqlite3_next_stmt(db, stmt));) sqlite3_reset(stmt);
 }
 
 int pq_configure(pq_conn *conn) {
-	sqlite3_progress_handler(conn->db, 20000, stopped, conn);
-	sqlite3_busy_handler(conn->db, keep_waiting, conn);
-	pq_allow_quoted_strings(conn->db, 0);
+	pq_configure_waiting(conn);
 	int rc = sqlite3_create_function(conn->db, "pq_rows", -1, SQLITE_UTF8 | SQLITE_DIRECTONLY, conn,
 		0, rows_step, rows_final);
+	if (rc == SQLITE_OK) rc = pq_register_changes(conn);
 	if (rc == SQLITE_OK) rc = pq_register_decimal(conn->db);
 	if (rc == SQLITE_OK) rc = pq_register_product(conn->db);
 	return rc == SQLITE_OK ? pq_register_math(conn->db) : rc;
 }
 
 // pq_shareable_file returns the path of the main database, if the connection is
-// reading it with nothing uncommitted, and the path still leads to that file.
+// reading it with nothing uncommitted, and the path still leads to that file. A
+// URI's parameters other than mode can change how it is read or locked.
 const char *pq_shareable_file(sqlite3 *db) {
 	int moved = 1;
 	sqlite3_file_control(db, "main", SQLITE_FCNTL_HAS_MOVED, &moved);
-	return !moved && sqlite3_txn_state(db, "main") == SQLITE_TXN_READ ? sqlite3_db_filename(db, "main") : 0;
+	if (moved || sqlite3_txn_state(db, "main") != SQLITE_TXN_READ) return 0;
+	const char *path = sqlite3_db_filename(db, "main"), *key;
+	for (int i = 0; (key = sqlite3_uri_key(path, i)); i++) {
+		if (strcmp(key, "mode") != 0) return 0;
+	}
+	return path;
 }

@@ -18,23 +18,44 @@ typedef struct {
 	size_t used, room;
 } pq_batch;
 
+// pq_counters are what changes(), total_changes() and last_insert_rowid() give.
+typedef struct {
+	sqlite3_int64 last, total, rowid;
+} pq_counters;
+
 // pq_conn is the state that a connection's callbacks share with Go.
 typedef struct {
 	sqlite3 *db;
-	int stop;         // set from another thread to end the running statement
 	pq_batch *batch;  // where pq_rows writes; NULL outside a scan
 	uintptr_t reader; // the Go side of the scan
+
+	int timeout_ms;    // how long a lock is waited for
+	bool timeout_lent; // SQLite has it, for PRAGMA busy_timeout
+	int stop;          // set from another thread to end a wait
+
+	sqlite3_int64 own_changes; // the rows that pqsh has written for itself
+	pq_counters before;        // as they were before it last did
+	bool covered;              // no statement of the user's has counted since
 } pq_conn;
+
+#define PQ_MEMORY_PREFIX "/:memory:/"
 
 int pq_configure(pq_conn *);
 int pq_register_math(sqlite3 *);
 int pq_register_decimal(sqlite3 *);
 int pq_register_product(sqlite3 *);
-void pq_set_stop(pq_conn *, int stop);
-void pq_allow_quoted_strings(sqlite3 *, bool allow);
+const char *pq_register_memory(void);
 const char *pq_shareable_file(sqlite3 *);
+void pq_reset_all(sqlite3 *);
 
-void pq_batch_free(pq_batch *);
+void pq_configure_waiting(pq_conn *);
+void pq_stop_waiting(pq_conn *);
+void pq_resume_waiting(pq_conn *);
+
+int pq_register_changes(pq_conn *);
+pq_counters pq_changes(pq_conn *);
+void pq_restore_changes(pq_conn *, pq_counters);
+
 int pq_fetch(sqlite3_stmt *, pq_batch *);
 int pq_bind(sqlite3_stmt *, const uint8_t *kinds, const uint64_t *bits, const char *bytes, int n);
 

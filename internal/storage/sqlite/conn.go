@@ -16,7 +16,7 @@ import (
 	"context"
 	"math"
 	"strings"
-	"syscall"
+	"sync"
 	"unsafe"
 
 	_ "github.com/mattn/go-sqlite3" // supplies the library
@@ -27,22 +27,25 @@ import (
 
 // Conn is a connection, and a storage.Store. It is not safe for concurrent use.
 type Conn struct {
-	state         *C.pq_conn
-	quotedStrings bool
+	state *C.pq_conn
 	// metWithoutRowid is set once Describe has found a table WITHOUT ROWID.
 	metWithoutRowid bool
 }
 
 // Open opens a database file, creating it unless readOnly is set. The path
-// ":memory:" makes a private database in memory.
+// ":memory:" makes a private database in memory, and one that starts with
+// "file:" is a URI.
 func Open(path string, readOnly bool) (*Conn, error) { return open(path, nil, readOnly) }
+
+var memoryVFS = sync.OnceValue(func() *C.char { return C.pq_register_memory() })
 
 // OpenShared opens the database in memory that has a name. It lasts until its
 // last connection closes.
 func OpenShared(name string, readOnly bool) (*Conn, error) {
-	vfs := C.CString("memdb")
-	defer C.free(unsafe.Pointer(vfs))
-	c, err := open("/"+name, vfs, readOnly)
+	if memoryVFS() == nil {
+		return nil, errNoMemory
+	}
+	c, err := open(C.PQ_MEMORY_PREFIX+name, memoryVFS(), readOnly)
 	if err == nil {
 		limit := C.sqlite3_int64(math.MaxInt64) // instead of 1 GB
 		C.sqlite3_file_control(c.state.db, nil, C.SQLITE_FCNTL_SIZE_LIMIT, unsafe.Pointer(&limit))
@@ -58,11 +61,12 @@ func open(path string, vfs *C.char, readOnly bool) (*Conn, error) {
 	if readOnly {
 		flags = C.SQLITE_OPEN_READONLY
 	}
-	name := C.CString(path)
-	defer C.free(unsafe.Pointer(name))
 	c := &Conn{state: (*C.pq_conn)(C.sqlite3_malloc64(C.sizeof_pq_conn))}
+	if c.state == nil {
+		return nil, errNoMemory
+	}
 	*c.state = C.pq_conn{}
-	rc := C.sqlite3_open_v2(name, &c.state.db, flags|C.SQLITE_OPEN_NOMUTEX, vfs)
+	rc := C.sqlite3_open_v2(cString(path), &c.state.db, flags|C.SQLITE_OPEN_URI|C.SQLITE_OPEN_NOMUTEX, vfs)
 	if rc == C.SQLITE_OK {
 		rc = C.pq_configure(c.state)
 	}
@@ -73,6 +77,9 @@ func open(path string, vfs *C.char, readOnly bool) (*Conn, error) {
 	return c, nil
 }
 
+// cString returns text for a call that does not keep it.
+func cString(text string) *C.char { return (*C.char)(unsafe.Pointer(unsafe.StringData(text + "\x00"))) }
+
 // Close releases the connection, rolling back any open transaction. Its
 // statements must be closed first.
 func (c *Conn) Close() {
@@ -81,64 +88,14 @@ func (c *Conn) Close() {
 	c.state = nil
 }
 
-// failure describes the connection's last error.
-func (c *Conn) failure(rc C.int) error {
-	kind, message := fault.Storage, C.GoString(C.sqlite3_errmsg(c.state.db))
-	switch rc {
-	case C.SQLITE_ERROR, C.SQLITE_CONSTRAINT, C.SQLITE_MISMATCH, C.SQLITE_RANGE:
-		if kind = fault.Invalid; message == "Recursion limit" {
-			kind, message = fault.TooLarge, "the statement is nested too deep for SQLite"
-		}
-	case C.SQLITE_TOOBIG:
-		kind = fault.TooLarge
-	case C.SQLITE_NOMEM:
-		kind, message = fault.TooLarge, "out of memory"
-	case C.SQLITE_IOERR, C.SQLITE_CANTOPEN:
-		if errno := C.sqlite3_system_errno(c.state.db); errno != 0 {
-			message += ": " + syscall.Errno(errno).Error()
-		}
-	case C.SQLITE_BUSY:
-		message += ": another connection is using it and did not finish in time"
-	}
-	return fault.At(kind, int(C.sqlite3_error_offset(c.state.db)), "%s", message)
-}
-
-// interruptible runs a call into SQLite that ends early if ctx does. It turns
-// any result but OK, ROW and DONE into an error.
-func (c *Conn) interruptible(ctx context.Context, call func() C.int) (C.int, error) {
-	if err := ctx.Err(); err != nil {
-		return 0, err
-	}
-	if ctx.Done() != nil {
-		stopped := make(chan struct{})
-		cancel := context.AfterFunc(ctx, func() {
-			C.pq_set_stop(c.state, 1)
-			close(stopped)
-		})
-		defer func() {
-			if !cancel() {
-				<-stopped
-				C.pq_set_stop(c.state, 0)
-			}
-		}()
-	}
-	switch rc := call(); {
-	case rc == C.SQLITE_OK || rc == C.SQLITE_ROW || rc == C.SQLITE_DONE:
-		return rc, nil
-	case ctx.Err() != nil:
-		return rc, ctx.Err()
-	default:
-		return rc, c.failure(rc)
-	}
-}
-
-// Exec runs one statement to its end.
+// Exec is Query without the rows.
 func (c *Conn) Exec(ctx context.Context, sql string, args ...value.Value) error {
 	_, err := c.Query(ctx, sql, args...)
 	return err
 }
 
-// Query runs one statement and returns all its rows.
+// Query runs one of pqsh's own statements, and returns all its rows. What it
+// writes is left out of the connection's Changes.
 func (c *Conn) Query(ctx context.Context, sql string, args ...value.Value) ([][]value.Value, error) {
 	stmt, err := c.Prepare(ctx, sql)
 	if err != nil {
@@ -148,14 +105,10 @@ func (c *Conn) Query(ctx context.Context, sql string, args ...value.Value) ([][]
 	if err := stmt.Bind(args); err != nil {
 		return nil, err
 	}
-	var rows [][]value.Value
-	for {
-		more, err := stmt.Fetch(ctx)
-		if err != nil || len(more) == 0 {
-			return rows, err
-		}
-		rows = append(rows, more...)
+	if !stmt.ReadOnly() {
+		defer c.uncounted()()
 	}
+	return stmt.All(ctx)
 }
 
 // InTransaction reports whether a transaction is open.
@@ -188,6 +141,7 @@ func (c *Conn) transaction(ctx context.Context, begin, commit string, work func(
 		if err == nil {
 			return
 		}
+		C.pq_reset_all(c.state.db)
 		// These fail only if SQLite has already rolled back, as it does after
 		// some errors. The first error is the one to report.
 		if outermost {
@@ -201,19 +155,20 @@ func (c *Conn) transaction(ctx context.Context, begin, commit string, work func(
 	return work()
 }
 
-// Changes counts the rows that the last INSERT, UPDATE or DELETE changed, and
-// that all have. Rowid is that of the last row inserted.
+// Changes counts the rows that the user's last INSERT, UPDATE or DELETE changed,
+// and that all have. Rowid is that of the last row inserted.
 type Changes struct{ Last, Total, Rowid int64 }
 
 // Changes returns the connection's counters.
 func (c *Conn) Changes() Changes {
-	db := c.state.db
-	return Changes{int64(C.sqlite3_changes64(db)), int64(C.sqlite3_total_changes64(db)), int64(C.sqlite3_last_insert_rowid(db))}
+	n := C.pq_changes(c.state)
+	return Changes{int64(n.last), int64(n.total), int64(n.rowid)}
 }
 
-// SetLastRowid restores the Rowid of Changes.
-func (c *Conn) SetLastRowid(id int64) {
-	C.sqlite3_set_last_insert_rowid(c.state.db, C.sqlite3_int64(id))
+// uncounted returns a function that puts the counters back as they are now.
+func (c *Conn) uncounted() (restore func()) {
+	before := C.pq_changes(c.state)
+	return func() { C.pq_restore_changes(c.state, before) }
 }
 
 // MemoryUsed returns the bytes that SQLite and this package's C code hold, over

@@ -69,6 +69,7 @@ static void product_step(sqlite3_context *ctx, int argc, sqlite3_value **argv) {
 	(void)argc;
 	int type = sqlite3_value_numeric_type(argv[0]);
 	product *p = sqlite3_aggregate_context(ctx, sizeof *p);
+	if (!p) sqlite3_result_error_nomem(ctx);
 	if (!p || type == SQLITE_NULL) return;
 	if (!p->started) *p = (product){1, 0, 1, 1};
 	p->real *= sqlite3_value_double(argv[0]);

@@ -1,6 +1,9 @@
+//go:build cgo
+
 package sqlite
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"strings"
@@ -13,21 +16,40 @@ import (
 // types say.
 func (c *Conn) Hold(ctx context.Context, stage storage.Stage) (release func() error, err error) {
 	table, creates, drops := definition(stage)
-	defer c.SetLastRowid(c.Changes().Rowid)
-	if err := c.define(creates); err != nil {
-		return nil, err
-	}
-	inserter := c.NewInserter(ctx, "INSERT INTO temp."+table, len(stage.Types))
-	defer inserter.Close()
-	for _, row := range stage.Rows {
-		if err := inserter.Add(row); err != nil {
-			return nil, err
+	release = func() error { return c.privately(func() error { return c.define(drops) }) }
+	return release, c.privately(func() error {
+		if err := c.define(creates); err != nil {
+			return err
 		}
-	}
-	return func() error { return c.define(drops) }, inserter.Flush()
+		inserter := c.NewInserter(ctx, "INSERT INTO temp."+table, len(stage.Types))
+		defer inserter.Close()
+		for _, row := range stage.Rows {
+			if err := inserter.Add(row); err != nil {
+				return err
+			}
+		}
+		return inserter.Flush()
+	})
 }
 
-// define runs DDL. It cannot be interrupted, since SQLite would then roll back
+// privately runs writes to pqsh's temporary tables. They are no changes of the
+// user's, so they are not counted, and PRAGMA query_only does not forbid them.
+func (c *Conn) privately(work func() error) (err error) {
+	defer c.uncounted()()
+	queryOnly, err := c.Query(context.Background(), "PRAGMA query_only")
+	if err != nil {
+		return err
+	}
+	if queryOnly[0][0].Int() != 0 {
+		defer func() { err = cmp.Or(err, c.define([]string{"PRAGMA query_only = on"})) }()
+		if err := c.define([]string{"PRAGMA query_only = off"}); err != nil {
+			return err
+		}
+	}
+	return work()
+}
+
+// define runs short statements. They cannot be interrupted, since SQLite would then roll back
 // the user's whole transaction.
 func (c *Conn) define(statements []string) error {
 	for _, ddl := range statements {

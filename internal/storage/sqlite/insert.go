@@ -1,3 +1,5 @@
+//go:build cgo
+
 package sqlite
 
 import (
@@ -66,11 +68,13 @@ func (in *Inserter) prepare() (*Stmt, error) {
 	return in.conn.Prepare(in.ctx, in.head+" VALUES "+strings.Repeat(row, len(in.pending)/in.width)[1:])
 }
 
+// send is never interrupted, since SQLite would then roll back the whole transaction.
 func (in *Inserter) send(stmt *Stmt) error {
-	if err := in.ctx.Err(); err != nil {
-		return err
-	}
 	rows := in.pending
 	in.pending = in.pending[:0]
-	return stmt.run(rows)
+	if err := stmt.Bind(rows); err != nil {
+		return err
+	}
+	_, err := stmt.all(in.ctx, endless)
+	return err
 }

@@ -86,9 +86,13 @@ func (c *Conn) steps(ctx context.Context, query string) (steps []string) {
 
 // scan reads the parts in order. It must be called in a transaction.
 func (p *parts) scan(ctx context.Context, width int, read func(*value.Batch) error) error {
+	settings, err := p.conn.Query(ctx, twinSettings)
+	if err != nil {
+		return err
+	}
 	var relays []*relay
 	for len(relays) < min(runtime.GOMAXPROCS(0), maxScanners) {
-		twin := p.conn.twin(ctx, p.joins)
+		twin := p.conn.twin(ctx, settings, p.joins)
 		if twin == nil {
 			break
 		}
@@ -111,11 +115,17 @@ func (p *parts) scan(ctx context.Context, width int, read func(*value.Batch) err
 	return consume(ctx, relays, p.runs, read)
 }
 
+// twinSettings gives the statements that set up a twin to plan and evaluate as
+// this connection does. LIKE can hide in a generated column.
+const twinSettings = `SELECT 'PRAGMA case_sensitive_like = on' WHERE 'a' NOT LIKE 'A'
+	UNION ALL SELECT 'PRAGMA automatic_index = ' || automatic_index FROM main.pragma_automatic_index
+	UNION ALL SELECT 'PRAGMA reverse_unordered_selects = ' || reverse_unordered_selects FROM main.pragma_reverse_unordered_selects`
+
 // twin opens another connection that sees just what c does, or returns nil.
 //
 // With a rollback journal, c's read lock keeps everyone from committing. In WAL
 // mode it does not, and a second connection could see a later state.
-func (c *Conn) twin(ctx context.Context, joins bool) *Conn {
+func (c *Conn) twin(ctx context.Context, settings [][]value.Value, joins bool) *Conn {
 	path := C.pq_shareable_file(c.state.db)
 	if path == nil {
 		return nil
@@ -127,10 +137,14 @@ func (c *Conn) twin(ctx context.Context, joins bool) *Conn {
 	if err != nil {
 		return nil
 	}
-	C.sqlite3_busy_handler(twin.state.db, nil, nil) // a writer that waits for c must not be waited for
+	twin.state.timeout_ms = 0 // a writer that waits for c must not be waited for
 	// A scan reads each page once, so a cache would only be memory to fault in.
 	cache := map[bool]string{true: "PRAGMA cache_size = -8000", false: "PRAGMA cache_size = 16"}[joins]
-	if twin.Exec(ctx, "BEGIN") != nil || twin.Exec(ctx, cache) != nil || twin.Exec(ctx, "PRAGMA schema_version") != nil || C.pq_shareable_file(c.state.db) == nil {
+	setup := []string{"BEGIN", cache, "PRAGMA schema_version"}
+	for _, row := range settings {
+		setup = append(setup, row[0].Text())
+	}
+	if twin.define(setup) != nil || C.pq_shareable_file(c.state.db) == nil {
 		twin.Close()
 		return nil
 	}

@@ -23,27 +23,28 @@ const (
 	scanBuffers = 16
 )
 
-// buffers are batches that C fills. Their cells are in Go's heap, where memory
-// is reused more readily.
+// buffers are batches that C fills. All but their text is in Go's heap, where
+// memory is reused more readily.
 type buffers struct {
 	all    []*C.pq_batch
 	pinner runtime.Pinner
 }
 
 func (bs *buffers) add(width, rows int) *C.pq_batch {
-	b := (*C.pq_batch)(C.sqlite3_malloc64(C.sizeof_pq_batch))
-	*b = C.pq_batch{width: C.int(width), cap: C.int(rows)}
 	bits, kinds := make([]uint64, width*rows+1), make([]uint8, width*rows+1)
-	bs.pinner.Pin(&bits[0])
-	bs.pinner.Pin(&kinds[0])
-	b.bits, b.kinds, bs.all = (*C.uint64_t)(&bits[0]), (*C.uint8_t)(&kinds[0]), append(bs.all, b)
+	b := &C.pq_batch{width: C.int(width), cap: C.int(rows), bits: (*C.uint64_t)(&bits[0]), kinds: (*C.uint8_t)(&kinds[0])}
+	bs.pinner.Pin(b)
+	bs.pinner.Pin(b.bits)
+	bs.pinner.Pin(b.kinds)
+	bs.all = append(bs.all, b)
 	return b
 }
 
 func (bs *buffers) release() {
 	for _, b := range bs.all {
-		b.bits, b.kinds = nil, nil
-		C.pq_batch_free(b)
+		if b.bytes != nil {
+			C.sqlite3_free(unsafe.Pointer(b.bytes))
+		}
 	}
 	bs.pinner.Unpin()
 }
@@ -66,17 +67,23 @@ func view(b *C.pq_batch) *value.Batch {
 type relay struct {
 	stmt       *Stmt
 	width      int
+	stepped    bool // the rows are too wide to be the arguments of pq_rows
 	full, free chan *C.pq_batch
 	buffers    buffers // made as they are needed
 	err        error
 }
 
 func (c *Conn) newRelay(ctx context.Context, query string, width int) (*relay, error) {
-	stmt, err := c.Prepare(ctx, fmt.Sprintf("WITH pq_scan(%s) AS (%s\n) SELECT pq_rows(%[1]s) FROM pq_scan", columnNames(width), query))
+	stepped := width > int(C.sqlite3_limit(c.state.db, C.SQLITE_LIMIT_FUNCTION_ARG, -1))
+	items := columnNames(width)
+	if !stepped {
+		items = "pq_rows(" + items + ")"
+	}
+	stmt, err := c.Prepare(ctx, fmt.Sprintf("WITH pq_scan(%s) AS (%s\n) SELECT %s FROM pq_scan", columnNames(width), query, items))
 	if err != nil {
 		return nil, fault.Move(err, fault.Nowhere)
 	}
-	return &relay{stmt: stmt, width: width, full: make(chan *C.pq_batch, 2*scanBuffers), free: make(chan *C.pq_batch, scanBuffers)}, nil
+	return &relay{stmt: stmt, width: width, stepped: stepped, full: make(chan *C.pq_batch, 2*scanBuffers), free: make(chan *C.pq_batch, scanBuffers)}, nil
 }
 
 func (r *relay) close() {
@@ -88,7 +95,7 @@ func (r *relay) close() {
 func (r *relay) take() *C.pq_batch {
 	switch made := len(r.buffers.all); {
 	case made == 0:
-		return r.buffers.add(r.width, 4*fetchRows)
+		return r.buffers.add(r.width, min(4*fetchRows, max(1, scanCells/r.width)))
 	case len(r.free) > 0 || made == scanBuffers:
 		return <-r.free
 	}
@@ -97,9 +104,25 @@ func (r *relay) take() *C.pq_batch {
 
 //export pqHandOver
 func pqHandOver(reader C.uintptr_t, batch *C.pq_batch) *C.pq_batch {
-	r := cgo.Handle(reader).Value().(*relay)
+	return cgo.Handle(reader).Value().(*relay).handOver(batch)
+}
+
+// handOver gives the reader a full batch, and returns an empty one.
+func (r *relay) handOver(batch *C.pq_batch) *C.pq_batch {
 	r.full <- batch
 	return r.take()
+}
+
+// step runs the statement, and leaves its last batch with the connection.
+func (r *relay) step() C.int {
+	if !r.stepped {
+		return C.sqlite3_step(r.stmt.handle)
+	}
+	for state := r.stmt.conn.state; ; state.batch = r.handOver(state.batch) {
+		if rc := C.pq_fetch(r.stmt.handle, state.batch); rc != C.SQLITE_ROW {
+			return rc
+		}
+	}
 }
 
 // produce runs the statement once for each list of arguments.
@@ -111,7 +134,7 @@ func (r *relay) produce(ctx context.Context, runs [][]value.Value) {
 	for _, args := range runs {
 		c.state.batch, c.state.reader = r.take(), C.uintptr_t(handle)
 		if r.err = r.stmt.Bind(args); r.err == nil {
-			_, r.err = c.interruptible(ctx, func() C.int { return C.sqlite3_step(r.stmt.handle) })
+			_, r.err = c.interruptible(ctx, readGrace, r.step)
 		}
 		if r.err != nil {
 			return
@@ -173,6 +196,10 @@ func consume(ctx context.Context, relays []*relay, runs [][]value.Value, read fu
 		case buffer == nil:
 			i++
 		default:
+			if err := ctx.Err(); err != nil {
+				r.recycle(buffer)
+				return err
+			}
 			if err := r.deliver(buffer, read); err != nil {
 				return err
 			}

@@ -5,7 +5,10 @@ import "C"
 
 import (
 	"context"
+	"errors"
+	"slices"
 	"strings"
+	"time"
 	"unsafe"
 
 	"github.com/pqsh/pqsh/internal/fault"
@@ -26,52 +29,48 @@ type Stmt struct {
 	conn     *Conn
 	handle   *C.sqlite3_stmt
 	args     value.Column
+	counts   bool // it is an INSERT, UPDATE or DELETE
 	done     bool
 	nextRows int
 	pending  error // what ended the last Fetch, to report after its rows
 }
 
 // Prepare compiles the first statement in sql.
-//
-// A double-quoted name that names nothing is an error, not a string, so that a
-// misspelt column cannot pass for a constant. Views and triggers that other
-// programs wrote may rely on such strings, and are still allowed them.
+// A double-quoted name in it that names nothing is an error, not a string.
 func (c *Conn) Prepare(ctx context.Context, sql string) (*Stmt, error) {
 	if at := strings.IndexByte(sql, 0); at >= 0 {
 		return nil, fault.At(fault.Invalid, at, "the statement contains a NUL character")
 	}
-	text := C.CString(sql)
-	defer C.free(unsafe.Pointer(text))
-	var handle *C.sqlite3_stmt
-	prepare := func() C.int { return C.sqlite3_prepare_v2(c.state.db, text, -1, &handle, nil) }
-	c.allowQuotedStrings(false)
-	_, err := c.interruptible(ctx, prepare)
-	if name, ok := unknownQuotedName(err); ok && !strings.Contains(sql, token.Quote(name)) {
-		c.allowQuotedStrings(true)
-		_, err = c.interruptible(ctx, prepare)
+	strict := withBackticks(sql)
+	stmt, err := c.prepare(ctx, strict)
+	if strict == sql {
+		return stmt, err
 	}
+	if e, ok := errors.AsType[*fault.Error](err); ok && e.Cause == fault.NoColumn {
+		if t := token.Next(sql, max(0, e.Offset)); strings.HasPrefix(t.Text, `"`) && t.Name() == e.Name {
+			e.Message = `no such column: "` + e.Name + `" - should this be a string literal in single-quotes?`
+		}
+		return nil, e
+	}
+	// The names of columns, and the text of other errors, must be as they were written.
+	if err == nil {
+		if !firstWord(sql).Is("create") && !slices.ContainsFunc(stmt.Columns(), func(name string) bool { return strings.Contains(name, "`") }) {
+			return stmt, nil
+		}
+		stmt.Close()
+	}
+	return c.prepare(ctx, sql)
+}
+
+func (c *Conn) prepare(ctx context.Context, sql string) (*Stmt, error) {
+	var handle *C.sqlite3_stmt
+	_, err := c.interruptible(ctx, readGrace, func() C.int { return C.sqlite3_prepare_v2(c.state.db, cString(sql), -1, &handle, nil) })
 	if err != nil {
 		return nil, err
 	}
-	return &Stmt{conn: c, handle: handle, done: handle == nil, nextRows: firstRows}, nil
-}
-
-// allowQuotedStrings changes the setting until the next Prepare. It cannot be
-// changed back sooner, since a change makes SQLite compile statements again.
-func (c *Conn) allowQuotedStrings(allow bool) {
-	if allow != c.quotedStrings {
-		c.quotedStrings = allow
-		C.pq_allow_quoted_strings(c.state.db, C.bool(allow))
-	}
-}
-
-func unknownQuotedName(err error) (name string, ok bool) {
-	if err == nil {
-		return "", false
-	}
-	rest, ok := strings.CutPrefix(err.Error(), `no such column: "`)
-	name, _, hinted := strings.Cut(rest, `" - should this be a string`)
-	return name, ok && hinted
+	stmt := &Stmt{conn: c, handle: handle, done: handle == nil, nextRows: firstRows}
+	stmt.counts = !stmt.ReadOnly() && firstWord(sql).Is("insert", "replace", "update", "delete", "with")
+	return stmt, nil
 }
 
 // Close releases the statement.
@@ -123,41 +122,64 @@ func (s *Stmt) Bind(args []value.Value) error {
 	return nil
 }
 
-// Fetch returns the next rows, or none at the end.
-func (s *Stmt) Fetch(ctx context.Context) ([][]value.Value, error) {
+// Fetch returns the next rows of a statement that only reads, or none at the end.
+func (s *Stmt) Fetch(ctx context.Context) (rows [][]value.Value, err error) {
 	if s.done {
 		return nil, s.pending
 	}
-	var held buffers
-	defer held.release()
-	buffer := held.add(int(C.sqlite3_column_count(s.handle)), s.nextRows)
-	s.nextRows = min(16*s.nextRows, fetchRows)
-	rc, err := s.conn.interruptible(ctx, func() C.int { return C.pq_fetch(s.handle, buffer) })
-	s.done, s.pending = rc != C.SQLITE_ROW, err
-	batch := view(buffer)
-	if batch.Len == 0 {
+	rc, err := s.conn.interruptible(ctx, readGrace, func() C.int { return s.fetch(&rows) })
+	if s.done, s.pending = rc != C.SQLITE_ROW, err; len(rows) == 0 {
 		return nil, err
-	}
-	width := len(batch.Columns)
-	rows, cells := make([][]value.Value, batch.Len), make([]value.Value, batch.Len*width)
-	for i := range rows {
-		rows[i] = cells[i*width:][:width:width]
-		for c := range width {
-			rows[i][c] = batch.Columns[c].At(i)
-		}
 	}
 	return rows, nil
 }
 
-// run binds the arguments and runs a statement that returns no rows. It cannot
-// be interrupted, since SQLite would then roll back the whole transaction.
-func (s *Stmt) run(args []value.Value) error {
-	if err := s.Bind(args); err != nil {
-		return err
+// All runs the statement to its end, and returns its rows. Only there does a write
+// check its deferred keys and commit, so no row before it is a sign of success.
+func (s *Stmt) All(ctx context.Context) (rows [][]value.Value, err error) {
+	if s.ReadOnly() {
+		return s.all(ctx, readGrace)
 	}
-	defer C.sqlite3_reset(s.handle)
-	if rc := C.sqlite3_step(s.handle); rc != C.SQLITE_DONE {
-		return s.conn.failure(rc)
+	return s.all(ctx, writeGrace)
+}
+
+func (s *Stmt) all(ctx context.Context, grace time.Duration) (rows [][]value.Value, err error) {
+	if s.done {
+		return nil, s.pending
 	}
-	return nil
+	_, err = s.conn.interruptible(ctx, grace, func() C.int {
+		rc := s.fetch(&rows)
+		for rc == C.SQLITE_ROW {
+			rc = s.fetch(&rows)
+		}
+		if s.counts {
+			s.conn.state.covered = false
+		}
+		return rc
+	})
+	if s.done = true; err != nil {
+		return nil, err
+	}
+	return rows, nil
+}
+
+// fetch appends some rows. It returns SQLITE_ROW if more may follow.
+func (s *Stmt) fetch(rows *[][]value.Value) C.int {
+	var held buffers
+	defer held.release()
+	buffer := held.add(int(C.sqlite3_column_count(s.handle)), s.nextRows)
+	s.nextRows = min(16*s.nextRows, fetchRows)
+	rc := C.pq_fetch(s.handle, buffer)
+	batch := view(buffer)
+	width := len(batch.Columns)
+	cells := make([]value.Value, batch.Len*width)
+	*rows = slices.Grow(*rows, batch.Len)
+	for i := range batch.Len {
+		row := cells[i*width:][:width:width]
+		for c := range row {
+			row[c] = batch.Columns[c].At(i)
+		}
+		*rows = append(*rows, row)
+	}
+	return rc
 }

@@ -1,0 +1,59 @@
+//go:build cgo
+
+package sqlite
+
+import (
+	"strings"
+
+	"github.com/pqsh/pqsh/internal/token"
+)
+
+// SQLite takes a double-quoted name that names nothing for a string, so a misspelt
+// column can pass for a constant. Views and triggers may rely on that, and turning
+// it off even for a moment would abort any statement that is running. So it stays
+// on, and a statement's own names are put in backticks, which are never strings.
+
+// withBackticks returns sql with its double-quoted names in backticks, each in the
+// same place unless a name itself has one.
+func withBackticks(sql string) string {
+	if !strings.Contains(sql, `"`) || !resolvesNames(sql) {
+		return sql
+	}
+	var strict strings.Builder
+	done := 0
+	for t := token.Next(sql, 0); t.Kind != token.End; t = token.Next(sql, t.End()) {
+		if t.Kind != token.Quoted || t.Text[0] != '"' {
+			continue
+		}
+		if strict.WriteString(sql[done:t.Pos]); strings.HasSuffix(strict.String(), "`") {
+			strict.WriteByte(' ')
+		}
+		name := "`" + strings.ReplaceAll(t.Name(), "`", "``") + "`"
+		strict.WriteString(name + strings.Repeat(" ", max(0, len(t.Text)-len(name))))
+		if done = t.End(); strings.HasPrefix(sql[done:], "`") {
+			strict.WriteByte(' ')
+		}
+	}
+	return strict.String() + sql[done:]
+}
+
+// resolvesNames reports whether a statement's expressions are to be run now. Those
+// of a definition are only stored, and are SQLite's to judge.
+func resolvesNames(sql string) bool {
+	t := firstWord(sql)
+	if !t.Is("create") {
+		return !t.Is("alter", "pragma")
+	}
+	for t.Kind != token.End && !t.Is("as", "(", "view", "trigger") {
+		t = token.Next(sql, t.End())
+	}
+	return t.Is("as")
+}
+
+func firstWord(sql string) token.Token {
+	t := token.Next(sql, 0)
+	for t.Is(";") {
+		t = token.Next(sql, t.End())
+	}
+	return t
+}
