@@ -92,18 +92,18 @@ const (
 // more than its true probability. So it may discard anything, at no risk to a
 // bound, and what it discards is left for a wave.
 type finder struct {
-	meter *meter
-	floor float64 // lighter atoms are discarded
-	pairs int     // the most atoms that one step may list
-	made  int
-	memo  memo[[]atom]
-	err   error // once set, every list is empty
+	budget *budget
+	floor  float64 // lighter atoms are discarded
+	pairs  int     // the most atoms that one step may list
+	made   int
+	memo   memo[[]atom]
+	err    error // once set, every list is empty
 }
 
 // spend counts the listing of n atoms, and reports whether to go on.
 func (f *finder) spend(n int) bool {
 	if f.made += n; f.err == nil {
-		f.err = f.meter.spend(float64(n) * sortWork)
+		f.err = f.budget.spend(float64(n) * sortWork)
 	}
 	return f.err == nil
 }
@@ -143,7 +143,7 @@ func (f *finder) ofTerms(terms []term) []atom {
 		return nil
 	}
 	// At this cutoff an Adder trims but uses no FFT, so it never adds mass.
-	counts, err := conv.NewAdder(1e-17).Count(f.meter.ctx, probsOf(terms))
+	counts, err := conv.NewAdder(1e-17).Count(f.budget.ctx, probsOf(terms))
 	if f.err = err; err != nil {
 		return nil
 	}
@@ -179,7 +179,7 @@ func (f *finder) product(a, b []atom) []atom {
 		return nil
 	}
 	if len(b) == 1 {
-		if f.err = f.meter.spend(float64(len(a))*rowWork + sortWork); f.err != nil {
+		if f.err = f.budget.spend(float64(len(a))*rowWork + sortWork); f.err != nil {
 			return nil
 		}
 		a = appendMoved(a[:0], a, b[0].code, b[0].p)
@@ -191,7 +191,7 @@ func (f *finder) product(a, b []atom) []atom {
 	}
 	floor, pairs := f.floor, len(a)*len(b)
 	for pairs > f.limit() && f.err == nil {
-		pairs, f.err = 0, f.meter.spend(float64(len(a))*lookupWork)
+		pairs, f.err = 0, f.budget.spend(float64(len(a))*lookupWork)
 		for _, x := range a {
 			pairs += len(partners(x, floor))
 		}

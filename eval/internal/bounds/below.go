@@ -10,7 +10,7 @@ import (
 
 // Below returns lo[i] ≤ P(S < xs[i]) ≤ hi[i], each pair at most gap apart. The
 // thresholds must ascend, and so do both bounds. At or below the least possible
-// sum both are 0, and above the greatest both are 1.
+// sum both are 0, and above the greatest both are 1. The empty outcome counts as 0.
 //
 // The cost is about linear in the rows plus 1/gap, and small for each threshold.
 func (s *Sum) Below(xs []int64, gap float64) (lo, hi []float64, err error) {
@@ -107,28 +107,15 @@ func (s *Sum) settleUnless(x int64, gap float64, enough func(lo, hi float64) boo
 	// The weights of mixtures come from Exact.
 	doubt, aim := exactError+s.doubt, min(gap, 0.1)
 	lo, hi = 0, 1
-	done := func(a, b float64) bool {
-		lo, hi = max(lo, a-doubt), min(hi, b+doubt)
-		return hi-lo <= gap || enough(lo, hi)
-	}
-	level := 0
-	if s.plan != nil && s.plan.gap <= aim {
-		level = s.plan.level
-	} else {
-		s.plan = nil
-	}
-	for ; level < len(efforts); level++ {
-		if err = nil; s.plan == nil {
-			s.plan, err = newPlan(s, aim, level)
+	err = s.whole.settle(precision{aim, aim}, false, func(k *lookup, root *layer) (width, wanted float64) {
+		a, b := k.below(root, x, 1)
+		if lo, hi = max(lo, a-doubt), min(hi, b+doubt); hi-lo <= gap || enough(lo, hi) {
+			return 0, 0
 		}
-		if err == nil {
-			if err = s.plan.settle(x, gap-2*doubt, done); err == nil {
-				return lo, hi, nil
-			}
-		}
-		if s.plan = nil; !errors.Is(err, errStuck) {
-			break
-		}
+		return b - a, gap - 2*doubt
+	})
+	if err == nil {
+		return lo, hi, nil
 	}
 	if errors.Is(err, errStuck) || errors.Is(err, errSpent) {
 		err = refusal(lo, hi, gap)

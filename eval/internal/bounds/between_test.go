@@ -7,7 +7,6 @@ import (
 
 	"github.com/pqsh/pqsh/eval/internal/bounds"
 	"github.com/pqsh/pqsh/internal/dtree"
-	"github.com/pqsh/pqsh/internal/fault"
 )
 
 func checkBetween(t *testing.T, s *bounds.Sum, lo, hi int64, want float64) {
@@ -91,21 +90,5 @@ func TestTailsOfMixtures(t *testing.T) {
 		for _, r := range [][2]int64{{1100, n}, {1700, n}, {1700, 3600}, {0, 500}, {5200, n}, {1500, 1500}} {
 			checkBetween(t, s, r[0], r[1], (1-w)*binomial(n, 0.1, r[0], r[1])+w*binomial(n, 0.6, r[0], r[1]))
 		}
-	}
-}
-
-// The weight of a case in the far tail of a large selector is not known to six
-// digits, and so neither is a probability that rests on it.
-func TestTailsThatRestOnATrimmedSelector(t *testing.T) {
-	const n = 20000
-	given := func(least int64) *bounds.Sum {
-		return newSum(&dtree.Node{
-			Kind: dtree.Switch, Monoid: plus, More: &dtree.More{Cells: []dtree.Cell{{Lo: least, Hi: math.MaxInt64}}},
-			Kids: []*dtree.Node{alike(n, 1, 0.5), alike(100, 1, 0.5), combine()},
-		})
-	}
-	checkBetween(t, given(10050), 100, 100, binomial(n, 0.5, 10050, n)*0x1p-100)
-	if p, err := given(11500).Between(1, 100); !fault.Is(err, fault.TooLarge) {
-		t.Errorf("got %v, %v; want a refusal", p, err)
 	}
 }

@@ -1,21 +1,24 @@
 // Package bounds answers questions about a sum whose distribution is too wide
 // to list, with bounds that are guaranteed to hold, and finds the far tails of
-// a narrow one to a small relative error.
+// any sum to a small relative error.
 //
 // A d-tree is first rewritten as a sum of independent terms, widest first. Its
 // law is then split into layers, each of one scale. A layer has atoms, which
 // are listed, and a wave: what remains, bounded from its characteristic
 // function by Vaaler's polynomials. A wave takes in more frequencies until the
-// bounds are as close as was asked. docs/bounds.md has the whole argument.
+// bounds are as close as was asked.
 //
-// The empty outcome counts as 0. The same questions in the same order get the
-// same answers, bit for bit, on any number of cores.
+// Those bounds have an absolute error. For a relative one the sum is first
+// tilted, so that the range in question becomes likely, and where no one tilt
+// does that, its worlds are split into parts. docs/bounds.md has the whole
+// argument.
+//
+// The same questions in the same order get the same answers, bit for bit, on
+// any number of cores.
 package bounds
 
 import (
 	"context"
-	"errors"
-	"sync/atomic"
 
 	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/dtree"
@@ -26,47 +29,52 @@ import (
 // one goroutine at a time.
 type Exact interface {
 	// Alternatives returns the kids that a Mix, Branch or Switch can take, and
-	// the probability of each.
+	// the probability of each, to a small relative error.
 	Alternatives(n *dtree.Node) (kids []*dtree.Node, weights []float64, err error)
 	// Law returns the law of any tree, down to a cutoff of dist.DefaultCutoff or
 	// less, or an error of kind fault.TooLarge.
 	Law(n *dtree.Node) (*dist.Law, error)
 }
 
-// exactError is the most by which Exact may miss the probability of an event.
+// exactError is the most by which a law from Exact may miss the probability of
+// an event. Its weights may move a probability by this share of itself.
 const exactError = 1e-9
 
 // Sum answers questions about one tree of the Sum monoid, and keeps its work
 // for later ones. It is not for concurrent use.
 type Sum struct {
-	tree  *dtree.Node
-	exact Exact
-	meter meter
+	tree   *dtree.Node
+	exact  Exact
+	budget budget
 
 	model *sum    // nil until the first question
 	doubt float64 // the mass that laws built into the model may have misplaced
-	plan  *plan   // nil until Below or Quantile needs one
+	whole refiner // of the model, for Below
+	root  *part   // all the worlds, for Range
+	held  float64 // the terms, or their like, that root and its parts have copied
 }
 
 // New returns a Sum that gives up, with the context's error, once ctx is done.
 // It does no work itself.
 func New(ctx context.Context, tree *dtree.Node, exact Exact) *Sum {
-	return &Sum{tree: tree, exact: exact, meter: meter{ctx: ctx}}
+	return &Sum{tree: tree, exact: exact, budget: budget{ctx: ctx}}
 }
 
 // begin starts a question, with a fresh budget.
 func (s *Sum) begin() (err error) {
-	s.meter.spent.Store(0)
+	s.budget.spent.Store(0)
 	if s.model == nil {
-		if s.model, s.doubt, err = build(s.meter.ctx, s.tree, s.exact); err != nil {
+		if s.model, s.doubt, err = build(s.budget.ctx, s.tree, s.exact); err != nil {
 			return err
 		}
+		s.whole = refiner{budget: &s.budget, exact: s.exact, sum: s.model}
 	}
-	return s.meter.ctx.Err()
+	return s.budget.ctx.Err()
 }
 
 // Span returns lo and hi such that P(S < lo) + P(S > hi) ≤ outside. They lie
 // within the least and greatest possible sums, and are those if outside is 0.
+// The empty outcome counts as 0.
 func (s *Sum) Span(outside float64) (lo, hi int64, err error) {
 	if !(outside >= 0 && outside < 1) {
 		return 0, 0, fault.New(fault.Invalid, "the mass left out of a range must be at least 0 and below 1, not %v", outside)
@@ -78,29 +86,5 @@ func (s *Sum) Span(outside float64) (lo, hi int64, err error) {
 		return 0, 0, fault.New(fault.TooLarge, "the range of the sum is known only up to a probability of %.3g; "+
 			"a larger tolerance would help", 2*s.doubt)
 	}
-	return window(s.meter.ctx, s.model, outside-s.doubt)
+	return window(s.budget.ctx, s.model, outside-s.doubt)
 }
-
-// budget is the work allowed to one question. Work is counted, not timed, so
-// that a refusal is repeatable; the unit is about a nanosecond of one core.
-const budget = 6e9
-
-// errSpent stops a question that has used its budget. It never leaves the package.
-var errSpent = errors.New("bounds: out of budget")
-
-// meter counts the work of a question. It is safe for concurrent use.
-type meter struct {
-	ctx   context.Context
-	spent atomic.Int64
-}
-
-// spend counts some work, and returns an error if the question must stop.
-func (m *meter) spend(work float64) error {
-	if m.spent.Add(int64(min(work, budget+1))) > budget {
-		return errSpent
-	}
-	return m.ctx.Err()
-}
-
-// pollEvery is the number of cheap steps between looks at the context.
-const pollEvery = 1 << 12

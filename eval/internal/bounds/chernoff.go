@@ -4,6 +4,7 @@ import (
 	"context"
 	"math"
 
+	"github.com/pqsh/pqsh/internal/meter"
 	"github.com/pqsh/pqsh/internal/parallel"
 )
 
@@ -75,9 +76,11 @@ func (b *blend) growth() growth {
 }
 
 // generator bounds E e^(zX) from above, over the worlds in which no row or
-// choice takes an outcome less likely than floor.
+// choice takes an outcome less likely than floor. Once its tab has an error, its
+// results mean nothing.
 type generator struct {
 	z, floor float64
+	tab      meter.Tab
 	memo     memo[growth]
 }
 
@@ -89,6 +92,9 @@ func (g *generator) ofSum(s *sum) growth {
 		product.addLog(g.z*tail.part + tail.atReal(g.z) + tail.remainder(r, s.terms[len(wide)].width()))
 	}
 	for _, t := range wide {
+		if g.tab.Charge(1) != nil {
+			break
+		}
 		if t.choice != nil {
 			own := g.ofChoice(t.choice)
 			anchor += own.anchor
@@ -116,26 +122,34 @@ func (g *generator) ofSum(s *sum) growth {
 func (g *generator) ofChoice(c *choice) growth {
 	var b blend
 	for i, a := range c.alts {
-		if i > 0 && a.weight < g.floor {
-			continue
+		if g.tab.Charge(1) != nil {
+			break
 		}
-		var own growth
-		if a.sum != nil {
-			own = g.memo.get(a.sum, g.ofSum)
+		if i == 0 || a.weight >= g.floor {
+			b.add(g.z, a.weight, g.ofAlt(a))
 		}
-		own.anchor += a.offset
-		b.add(g.z, a.weight, own)
 	}
 	return b.growth()
 }
 
+func (g *generator) ofAlt(a alt) (own growth) {
+	if a.sum != nil {
+		own = g.memo.get(a.sum, g.ofSum)
+	}
+	own.anchor += a.offset
+	return own
+}
+
 // omitted bounds the mass of the worlds that a generator leaves out.
-func omitted(s *sum, floor float64, seen *memo[float64]) float64 {
+func omitted(tab *meter.Tab, s *sum, floor float64, seen *memo[float64]) float64 {
 	if s.least >= floor {
 		return 0
 	}
 	var mass float64
 	for _, t := range s.terms {
+		if tab.Charge(1) != nil {
+			break
+		}
 		if t.choice == nil {
 			if p := min(t.p, 1-t.p); p < floor {
 				mass += p
@@ -146,7 +160,7 @@ func omitted(s *sum, floor float64, seen *memo[float64]) float64 {
 			if a.weight < floor {
 				mass += a.weight
 			} else if a.sum != nil {
-				mass += a.weight * seen.get(a.sum, func(s *sum) float64 { return omitted(s, floor, seen) })
+				mass += a.weight * seen.get(a.sum, func(s *sum) float64 { return omitted(tab, s, floor, seen) })
 			}
 		}
 	}
@@ -162,14 +176,15 @@ func window(ctx context.Context, s *sum, outside float64) (lo, hi int64, err err
 	if outside <= 0 || s.lo == s.hi {
 		return s.lo, s.hi, nil
 	}
+	tab := meter.NewTab(ctx)
 	floor := outside / 4
-	rare := omitted(s, floor, new(memo[float64]))
-	for rare > outside/4 {
-		if err := ctx.Err(); err != nil {
-			return 0, 0, err
-		}
+	rare := omitted(&tab, s, floor, new(memo[float64]))
+	for rare > outside/4 && tab.Charge(pollEvery) == nil {
 		floor /= 16
-		rare = omitted(s, floor, new(memo[float64]))
+		rare = omitted(&tab, s, floor, new(memo[float64]))
+	}
+	if err := tab.Charge(0); err != nil {
+		return 0, 0, err
 	}
 	level := logMargin + math.Ln2 - logTiny(outside-rare)
 	ends := [2]int64{s.lo, s.hi}
@@ -188,7 +203,9 @@ func window(ctx context.Context, s *sum, outside float64) (lo, hi int64, err err
 // windowEnd returns a value beyond which, on the side of sign, the mass is at
 // most e^-level. The support ends at edge.
 func windowEnd(ctx context.Context, s *sum, sign, floor, level float64, edge int64) (int64, error) {
-	grow := func(r float64) growth { return (&generator{z: sign * r, floor: floor}).ofSum(s) }
+	grow := func(r float64) growth {
+		return (&generator{z: sign * r, floor: floor, tab: meter.NewTab(ctx)}).ofSum(s)
+	}
 	steepest := s.steepest()
 	// The edge itself may be too likely to leave out, but only if it is near.
 	near := sign*distance(edge, s.whole) <= level*s.terms[0].width()
@@ -238,7 +255,7 @@ func minimize(ctx context.Context, f func(r float64) float64, start, limit float
 		case fc < fb:
 			a, fa, b, fb, c = b, fb, c, fc, min(c*ratio, limit)
 			fc = f(c)
-		case fa < fb && a < 0x1p-80:
+		case fa < fb && (a < 0x1p-80 || fb-fa <= slack(fa)/4):
 			return a, fa, nil
 		case fa < fb:
 			c, fc, b, fb, a = b, fb, a, fa, a/ratio
@@ -261,5 +278,5 @@ func minimize(ctx context.Context, f func(r float64) float64, start, limit float
 			}
 		}
 	}
-	return b, fb, nil
+	return b, fb, ctx.Err()
 }

@@ -1,6 +1,7 @@
 package bounds
 
 import (
+	"context"
 	"math"
 	"sort"
 )
@@ -84,7 +85,7 @@ func (s *sum) last(n int) cumulants {
 // mixCumulants returns the cumulants of a choice whose least value is lo.
 // Moments mix where cumulants do not, so it takes the exponential of each
 // alternative's series about the common mean, and the logarithm of their mean.
-func mixCumulants(alts []alt, lo int64) cumulants {
+func mixCumulants(ctx context.Context, alts []alt, lo int64) (cumulants, error) {
 	above := func(a alt) float64 {
 		if a.sum == nil {
 			return distance(a.offset, lo)
@@ -96,7 +97,10 @@ func mixCumulants(alts []alt, lo int64) cumulants {
 		mean += a.weight * above(a)
 	}
 	var moments [order + 1]float64 // central, each over m!
-	for _, a := range alts {
+	for i, a := range alts {
+		if err := poll(ctx, i); err != nil {
+			return cumulants{}, err
+		}
 		own := [order + 1]float64{a.weight}
 		d := above(a) - mean
 		for m := 1; m <= order; m++ {
@@ -118,7 +122,7 @@ func mixCumulants(alts []alt, lo int64) cumulants {
 		}
 		c.k[m] = moments[m] - lower*reciprocals[m]
 	}
-	return c
+	return c, nil
 }
 
 var reciprocals = [order + 1]float64{0, 1, 1.0 / 2, 1.0 / 3, 1.0 / 4, 1.0 / 5, 1.0 / 6, 1.0 / 7, 1.0 / 8}

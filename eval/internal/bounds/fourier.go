@@ -122,7 +122,7 @@ const (
 //
 // Each point moves to the nearest of a regular grid, and a Taylor series in the
 // distance moved makes up for that: a non-uniform FFT whose error is plain.
-func spectrum(m *meter, points iter.Seq2[int64, float64], b band) (sums []complex128, bound float64, err error) {
+func spectrum(m *budget, points iter.Seq2[int64, float64], b band) (sums []complex128, bound float64, err error) {
 	logN := max(bits.Len(uint(b.count-1)), 2)
 	n := 1 << logN
 	if err := m.spend(float64(n) * spectrumWork); err != nil {

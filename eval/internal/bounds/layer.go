@@ -81,7 +81,7 @@ func (s *sum) cut() int {
 // layerOf splits up the law of a sum, for bounds about gap apart and in at most
 // room cases. None of these choices affects whether the bounds hold.
 func (p *plan) layerOf(s *sum, gap float64, room int) (l *layer, err error) {
-	if err := p.meter.spend(s.size * layerWork); err != nil {
+	if err := p.budget.spend(s.size * layerWork); err != nil {
 		return nil, err
 	}
 	l = &layer{lo: s.lo, hi: s.hi, slack: (s.size + 64) * roundoff, atoms: newStairs(nil)}
@@ -91,8 +91,8 @@ func (p *plan) layerOf(s *sum, gap float64, room int) (l *layer, err error) {
 	if i := s.scenario(room); i >= 0 {
 		return l, p.addCases(l, s, i, gap, room)
 	}
-	l.outside = p.gap * p.negligible
-	if l.lo, l.hi, err = window(p.meter.ctx, s, l.outside); err != nil {
+	l.outside = p.noise * p.negligible
+	if l.lo, l.hi, err = window(p.budget.ctx, s, l.outside); err != nil {
 		return nil, err
 	}
 	if distance(l.hi, l.lo)/float64(s.step) <= min(p.cells/gap, dist.MaxValues/2) {
@@ -110,7 +110,11 @@ func (p *plan) addCases(l *layer, s *sum, i int, gap float64, room int) error {
 		if s.cases <= float64(room) {
 			share = room
 		}
-		c, err := p.layerOf(s.given(i, a), gap, share)
+		given, err := s.given(p.budget.ctx, i, a)
+		if err != nil {
+			return err
+		}
+		c, err := p.layerOf(given, gap, share)
 		if err != nil {
 			return err
 		}
@@ -122,7 +126,7 @@ func (p *plan) addCases(l *layer, s *sum, i int, gap float64, room int) error {
 // addLaw lists the whole law of a sum that lies on a coarse lattice. Its atoms
 // are too heavy for a wave, and few enough to find.
 func (p *plan) addLaw(l *layer, s *sum) error {
-	law, err := p.lawOf(s)
+	law, err := lawOf(p.budget, p.exact, s)
 	if err != nil {
 		return err
 	}
@@ -131,25 +135,22 @@ func (p *plan) addLaw(l *layer, s *sum) error {
 	return p.hold(law.Len() / 2)
 }
 
-func (p *plan) lawOf(s *sum) (*dist.Law, error) {
-	if err := p.meter.spend(s.size * lawWork); err != nil {
-		return nil, err
-	}
-	tree, _ := tilt(s, 0)
-	return p.exact.Law(tree)
-}
-
 // addWave splits a law into heavy atoms, a narrower layer, and a wave.
-func (p *plan) addWave(l *layer, s *sum, gap float64, room int) error {
-	f := finder{meter: p.meter, floor: gap * p.floor, pairs: p.pairs}
-	w := &wave{head: s, drop: p.gap * p.negligible}
+func (p *plan) addWave(l *layer, s *sum, gap float64, room int) (err error) {
+	f := finder{budget: p.budget, floor: gap * p.noise / p.gap * p.floor, pairs: p.pairs}
+	w := &wave{head: s, drop: p.noise * p.negligible}
 	head, cut := s, s.cut()
 	if cut < len(s.terms) {
-		head = sortedSum(s.offset, s.terms[:cut], nil)
+		if head, err = newSum(p.budget.ctx, s.constant, s.terms[:cut], nil); err != nil {
+			return err
+		}
 	}
 	heavy := p.heavyAtoms(&f, head, gap)
 	if head != s && len(heavy) > 0 {
-		w.head, w.rest = head, s.from(cut, 0)
+		w.head = head
+		if w.rest, err = s.from(p.budget.ctx, cut, nothing); err != nil {
+			return err
+		}
 		var share float64
 		w.shifts, heavy, share = uncrowded(heavy, s.spread(cut), p.crowd)
 		if len(heavy) > 0 {
@@ -204,7 +205,7 @@ const lookupWork = 40
 
 // lookup is the search for bounds at one threshold.
 type lookup struct {
-	meter  *meter
+	budget *budget
 	blamed []*wave // the waves that widen the bounds
 	err    error
 }
@@ -248,7 +249,7 @@ func (k *lookup) below(l *layer, x int64, weight float64) (lo, hi float64) {
 		visits += to - from
 	}
 	if k.err == nil {
-		k.err = k.meter.spend(float64(visits) * lookupWork)
+		k.err = k.budget.spend(float64(visits) * lookupWork)
 	}
 	return max(lo-l.slack, 0), min(hi+l.slack, 1)
 }

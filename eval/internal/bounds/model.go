@@ -2,15 +2,45 @@ package bounds
 
 import (
 	"cmp"
+	"context"
 	"math"
 	"slices"
 
 	"github.com/pqsh/pqsh/eval/internal/conv"
+	"github.com/pqsh/pqsh/internal/dist"
 )
+
+// constant is the part of a sum that has one value. If that is 0, it may still
+// stand for rows that are present, and so keep the sum from being empty.
+type constant struct {
+	offset int64
+	filled dist.Chance // that it does
+}
+
+var (
+	never  = dist.Chance{Q: 1}
+	always = dist.Chance{P: 1}
+	// nothing is the constant of no rows.
+	nothing = constant{filled: never}
+)
+
+func chanceOf(p float64) dist.Chance { return dist.Chance{P: p, Q: 1 - p} }
+
+// either returns the chance of at least one of two independent events.
+func either(a, b dist.Chance) dist.Chance {
+	if a.Q < underflow { // subnormal numbers are slow
+		return always
+	}
+	return dist.Chance{P: a.P + a.Q*b.P, Q: a.Q * b.Q}
+}
+
+func (c constant) plus(d constant) constant {
+	return constant{c.offset + d.offset, either(c.filled, d.filled)}
+}
 
 // sum is a constant plus independent terms.
 type sum struct {
-	offset int64
+	constant
 	terms  []term // widest first, and equal rows together
 	shared bool   // several alternatives lead here, so results are worth keeping
 	outline
@@ -37,6 +67,26 @@ type alt struct {
 	weight float64
 	offset int64
 	sum    *sum
+	filled bool // the offset stands for rows that are present
+}
+
+// constant returns all of an alternative but its terms.
+func (a alt) constant() constant {
+	c := constant{a.offset, never}
+	if a.filled {
+		c.filled = always
+	}
+	if a.sum != nil {
+		return c.plus(a.sum.constant)
+	}
+	return c
+}
+
+func (a alt) terms() []term {
+	if a.sum == nil {
+		return nil
+	}
+	return a.sum.terms
 }
 
 // outline is what is known of a sum or a choice without walking it.
@@ -46,6 +96,11 @@ type outline struct {
 	least  float64 // the least probability of a row's outcome or an alternative
 	size   float64 // the most rows and alternatives that one world depends on
 	cases  float64 // the sums that conditioning on every large choice would make
+	worlds float64 // the ways in which its terms can turn out
+
+	nonEmpty       dist.Chance
+	loSome, hiSome int64 // the least and greatest values that are not empty, if any is
+
 	cumulants
 }
 
@@ -58,6 +113,9 @@ const largeChoice = 64
 // operations on numbers no larger than 1, and each operation errs by 2^-53.
 const roundoff = 0x1p-48
 
+// underflow covers what a probability loses to the subnormal numbers.
+const underflow = 1e-310
+
 func (t term) width() float64 { return math.Abs(float64(t.value)) }
 
 func (t term) large() bool {
@@ -69,7 +127,14 @@ func (t term) alts() []alt {
 	if t.choice != nil {
 		return t.choice.alts
 	}
-	return []alt{{weight: 1 - t.p}, {weight: t.p, offset: t.value}}
+	return []alt{{weight: 1 - t.p}, {weight: t.p, offset: t.value, filled: true}}
+}
+
+func (t term) variance() float64 {
+	if t.choice != nil {
+		return t.choice.variance()
+	}
+	return t.p * (1 - t.p) * t.width() * t.width()
 }
 
 func (t term) sameRow(u term) bool { return t.choice == nil && u.choice == nil && t.value == u.value }
@@ -86,15 +151,12 @@ func distance(a, b int64) float64 {
 	return -float64(uint64(b - a))
 }
 
-// newSum returns the sum of terms, which it takes over and sorts.
-func newSum(offset int64, terms []term) *sum {
-	slices.SortFunc(terms, func(a, b term) int {
-		if x, y := conv.Abs(a.value), conv.Abs(b.value); x != y {
-			return cmp.Compare(y, x)
-		}
-		return cmp.Compare(a.rank(), b.rank())
-	})
-	return sortedSum(offset, terms, nil)
+// widestFirst is the order of the terms of a sum.
+func widestFirst(a, b term) int {
+	if x, y := conv.Abs(a.value), conv.Abs(b.value); x != y {
+		return cmp.Compare(y, x)
+	}
+	return cmp.Compare(a.rank(), b.rank())
 }
 
 // rank orders terms of one width.
@@ -105,52 +167,89 @@ func (t term) rank() int {
 	return cmp.Compare(t.value, 0)
 }
 
-// sortedSum returns the sum of terms that are in order. It shares terms, and
-// tails if those are known.
-func sortedSum(offset int64, terms []term, tails []cumulants) *sum {
-	s := &sum{offset: offset, terms: terms, tails: tails}
-	s.outline = outline{lo: offset, hi: offset, least: 1, cases: 1}
-	for _, t := range terms {
+// newSum returns the sum of terms that are in order. It shares terms, and tails
+// if those are known.
+func newSum(ctx context.Context, c constant, terms []term, tails []cumulants) (s *sum, err error) {
+	s = &sum{constant: c, terms: terms}
+	s.outline = outline{lo: c.offset, hi: c.offset, least: 1, cases: 1, worlds: 1, nonEmpty: c.filled}
+	// The least that it takes to fill the sum, from its least value and from its greatest.
+	var up, down uint64
+	if c.filled.P == 0 && len(terms) > 0 {
+		up, down = math.MaxUint64, math.MaxUint64
+	}
+	for i, t := range terms {
+		if err := poll(ctx, i); err != nil {
+			return nil, err
+		}
 		c := t.choice
 		if c == nil {
 			s.lo, s.hi = s.lo+min(t.value, 0), s.hi+max(t.value, 0)
+			up, down = min(up, uint64(max(t.value, 0))), min(down, uint64(max(-t.value, 0)))
 			s.step, s.least = conv.GCD(s.step, conv.Abs(t.value)), min(s.least, t.p, 1-t.p)
-			s.size++
+			s.size, s.worlds, s.nonEmpty = s.size+1, 2*s.worlds, either(s.nonEmpty, chanceOf(t.p))
 			continue
 		}
 		s.lo, s.hi = s.lo+c.lo, s.hi+c.hi
+		up, down = min(up, uint64(c.loSome-c.lo)), min(down, uint64(c.hi-c.hiSome))
 		s.step, s.least = conv.GCD(s.step, c.step), min(s.least, c.least)
-		s.size += c.size
+		s.size, s.worlds, s.nonEmpty = s.size+c.size, s.worlds*c.worlds, either(s.nonEmpty, c.nonEmpty)
 		if t.large() {
 			s.cases *= c.cases
 		}
 	}
+	s.loSome, s.hiSome = s.lo+int64(up), s.hi-int64(down)
+	if s.tails, err = grow(ctx, tails, len(terms)/stride-len(tails)); err != nil {
+		return nil, err
+	}
 	for n := (len(s.tails) + 1) * stride; n <= len(terms); n += stride {
+		if err := poll(ctx, len(s.tails)); err != nil {
+			return nil, err
+		}
 		s.tails = append(s.tails, s.last(n))
 	}
 	s.cumulants = s.last(len(terms))
-	s.whole += offset
-	return s
+	s.whole += c.offset
+	return s, nil
 }
 
 // from returns the sum of a constant and the terms from i on.
-func (s *sum) from(i int, offset int64) *sum {
+func (s *sum) from(ctx context.Context, i int, c constant) (*sum, error) {
 	n := (len(s.terms) - i) / stride
-	return sortedSum(offset, s.terms[i:], s.tails[:n:n])
+	return newSum(ctx, c, s.terms[i:], s.tails[:n:n])
 }
 
 // given returns the sum in the worlds where term i takes the alternative a.
-func (s *sum) given(i int, a alt) *sum {
-	offset := s.offset + a.offset
+func (s *sum) given(ctx context.Context, i int, a alt) (*sum, error) {
+	c := s.plus(a.constant())
 	switch {
 	case a.sum == nil && i == 0:
-		return s.from(1, offset)
-	case a.sum == nil:
-		return sortedSum(offset, slices.Concat(s.terms[:i], s.terms[i+1:]), nil)
+		return s.from(ctx, 1, c)
 	case len(s.terms) == 1:
-		return a.sum.from(0, offset+a.sum.offset)
+		return a.sum.from(ctx, 0, c)
 	}
-	return newSum(offset+a.sum.offset, slices.Concat(a.sum.terms, s.terms[:i], s.terms[i+1:]))
+	return mergedSum(ctx, c, a.terms(), s.terms[:i], s.terms[i+1:])
+}
+
+// mergedSum returns the sum of several lists of terms, each of them in order.
+func mergedSum(ctx context.Context, c constant, lists ...[]term) (*sum, error) {
+	var n int
+	for _, list := range lists {
+		n += len(list)
+	}
+	terms, err := grow[term](ctx, nil, n)
+	for ; len(terms) < n && err == nil; err = poll(ctx, len(terms)) {
+		first := -1
+		for i, list := range lists {
+			if len(list) > 0 && (first < 0 || widestFirst(list[0], lists[first][0]) < 0) {
+				first = i
+			}
+		}
+		terms, lists[first] = append(terms, lists[first][0]), lists[first][1:]
+	}
+	if err != nil {
+		return nil, err
+	}
+	return newSum(ctx, c, terms, nil)
 }
 
 // maxCopied limits the terms that conditioning may copy: 100 MB of them.
@@ -181,8 +280,9 @@ func (t term) leadsToShared() bool {
 }
 
 // newChoice returns the choice among alts, which it takes over.
-func newChoice(alts []alt) *choice {
-	c := &choice{alts: alts, outline: outline{lo: math.MaxInt64, hi: math.MinInt64, least: 1}}
+func newChoice(ctx context.Context, alts []alt) (c *choice, err error) {
+	c = &choice{alts: alts, outline: outline{least: 1}}
+	c.lo, c.hi, c.loSome, c.hiSome = math.MaxInt64, math.MinInt64, math.MaxInt64, math.MinInt64
 	var total float64
 	for i, a := range alts {
 		total += a.weight
@@ -191,23 +291,36 @@ func newChoice(alts []alt) *choice {
 		}
 	}
 	for i := range alts {
+		if err := poll(ctx, i); err != nil {
+			return nil, err
+		}
 		a := &alts[i]
 		a.weight /= total
-		lo, hi, cases := a.offset, a.offset, 1.0
-		if s := a.sum; s != nil {
-			lo, hi, cases = lo+s.lo, hi+s.hi, s.cases
-			c.step, c.least, c.size = conv.GCD(c.step, s.step), min(c.least, s.least), max(c.size, s.size)
+		s := &noTerms
+		if a.sum != nil {
+			s = &a.sum.outline
 		}
-		if i > 0 {
+		lo, hi, nonEmpty := a.offset+s.lo, a.offset+s.hi, s.nonEmpty
+		if a.filled {
+			nonEmpty, c.loSome, c.hiSome = always, min(c.loSome, lo), max(c.hiSome, hi)
+		} else if a.sum != nil {
+			c.loSome, c.hiSome = min(c.loSome, a.offset+s.loSome), max(c.hiSome, a.offset+s.hiSome)
+		}
+		c.nonEmpty.P += a.weight * nonEmpty.P
+		c.nonEmpty.Q += a.weight * nonEmpty.Q
+		if c.step = conv.GCD(c.step, s.step); i > 0 {
 			c.step = conv.GCD(c.step, uint64(max(lo, c.lo)-min(lo, c.lo)))
 		}
-		c.lo, c.hi, c.least = min(c.lo, lo), max(c.hi, hi), min(c.least, a.weight)
-		c.cases += cases
+		c.lo, c.hi, c.least, c.size = min(c.lo, lo), max(c.hi, hi), min(c.least, s.least, a.weight), max(c.size, s.size)
+		c.cases, c.worlds = c.cases+s.cases, c.worlds+s.worlds
 	}
 	c.size += float64(len(alts))
-	c.cumulants = mixCumulants(alts, c.lo)
-	return c
+	c.cumulants, err = mixCumulants(ctx, alts, c.lo)
+	return c, err
 }
+
+// noTerms is the outline of an alternative without a sum.
+var noTerms = outline{least: 1, cases: 1, worlds: 1, nonEmpty: never}
 
 // halve returns where to split terms so that equal rows stay together, or 0 if
 // they are a single term or all equal rows.

@@ -11,6 +11,13 @@ import (
 // The bounds are far wider than these errors, so a wrong error term would pass
 // the other tests.
 
+func must[T any](result T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return result
+}
+
 func slowCis(angle uint64) complex128 { return cmplx.Rect(1, float64(int64(angle))*radians) }
 
 func TestSpectrumKeepsItsBound(t *testing.T) {
@@ -23,7 +30,7 @@ func TestSpectrumKeepsItsBound(t *testing.T) {
 		}
 	}
 	for _, b := range []band{{r.Uint64(), 0, 4}, {r.Uint64(), 512, 1536}, {3, 1 << 20, 8192}} {
-		sums, bound, err := spectrum(&meter{ctx: context.Background()}, pointsOf(points), b)
+		sums, bound, err := spectrum(&budget{ctx: context.Background()}, pointsOf(points), b)
 		if err != nil || bound > 1e-7 {
 			t.Fatal(bound, err)
 		}
@@ -59,20 +66,22 @@ func TestBallsHoldTheCharacteristicFunction(t *testing.T) {
 	r := rand.New(rand.NewPCG(3, 4))
 	value := func() int64 { return int64(1e6 * math.Exp(r.NormFloat64()) * (r.Float64() - 0.3)) }
 	for _, most := range []float64{1, 0.05, 1e-3} {
-		d := draft{offset: 1 << 55}
+		d := newDraft(context.Background())
+		d.addRow(1<<55, 1)
 		for range 100 {
 			d.addRow(value(), most*r.Float64())
 			d.addRow(value(), 1-most*r.Float64())
-			inner, p := draft{offset: value()}, most*r.Float64()
+			inner, p := newDraft(d.ctx), most*r.Float64()
+			inner.addRow(value(), 1)
 			inner.addRow(value(), r.Float64())
 			inner.addRow(value(), r.Float64())
-			d.addChoice([]alt{{1 - p, value(), nil}, {p / 2, value(), nil}, {p / 2, 0, newSum(inner.offset, inner.terms)}})
+			d.addChoice([]alt{{1 - p, value(), nil, true}, {p / 2, value(), nil, true}, {p / 2, 0, must(inner.sum()), false}})
 		}
-		s := newSum(d.offset, d.terms)
+		s := must(d.sum())
 		for _, unit := range []uint64{1 << 29, 1 << 34, 1 << 45} {
 			const drop = 1e-7
 			b := band{unit, 0, 32}
-			p := plan{meter: &meter{ctx: context.Background()}, series: map[*sum]*series{}, listed: map[*choice]*rareChoice{}}
+			p := plan{budget: &budget{ctx: context.Background()}, series: map[*sum]*series{}, listed: map[*choice]*rareChoice{}}
 			logs, err := p.cheaperSpectrum(s, b, drop, math.Inf(1))
 			if err != nil || most < 1 && logs == nil {
 				t.Fatal("no series", err)
@@ -94,7 +103,7 @@ func TestBallsHoldTheCharacteristicFunction(t *testing.T) {
 func TestCumulantsOfARowMatchThoseOfAChoice(t *testing.T) {
 	for _, p := range []float64{1e-9, 0.1, 0.5, 0.77} {
 		row := term{value: -3, p: p}
-		got, want := newSum(0, []term{row}).cumulants, newChoice(row.alts()).cumulants
+		got, want := must(newSum(t.Context(), nothing, []term{row}, nil)).cumulants, must(newChoice(t.Context(), row.alts())).cumulants
 		for m := range got.k {
 			if math.Abs(got.k[m]-want.k[m]) > 1e-12*p {
 				t.Errorf("p = %v: cumulant %d is %v, want %v", p, m, got.k[m], want.k[m])
@@ -108,9 +117,9 @@ func TestCumulantsOfARowMatchThoseOfAChoice(t *testing.T) {
 func TestWaveOfOneAtomBracketsItsStep(t *testing.T) {
 	const width = 5000
 	for at := int64(0); at <= width; at += 125 {
-		w := wave{head: newSum(at, nil), mass: 1}
+		w := wave{head: must(newSum(t.Context(), constant{at, always}, nil, nil)), mass: 1}
 		w.wrap(0, width)
-		if err := w.refine(&plan{meter: &meter{ctx: context.Background()}}, 512); err != nil {
+		if err := w.refine(&plan{budget: &budget{ctx: context.Background()}}, 512); err != nil {
 			t.Fatal(err)
 		}
 		for x := range int64(width + 1) {

@@ -221,3 +221,91 @@ func binomial(n int, p float64, lo, hi int64) (total float64) {
 	}
 	return total
 }
+
+// outcomes is a law that keeps its digits, with the empty outcome apart.
+type outcomes struct {
+	codes []int64
+	probs []float64
+	empty float64
+}
+
+func (w worlds) outcomes() outcomes {
+	filled := maps.Clone(w)
+	delete(filled, nothing)
+	l := filled.list()
+	return outcomes{l.codes, l.probs, w[nothing]}
+}
+
+func (o outcomes) within(lo, hi int64) float64 {
+	return listed{codes: o.codes, probs: o.probs}.between(lo, hi)
+}
+
+// dynamic returns the law of a Combine, or of a Mix of those, by adding one part
+// at a time to an array of every possible sum.
+func dynamic(n *dtree.Node) outcomes {
+	if n.Kind == dtree.Mix {
+		all := worlds{}
+		for i, kid := range n.Kids {
+			o := dynamic(kid)
+			all[nothing] += n.Probs[i] * o.empty
+			for j, code := range o.codes {
+				all[outcome{code: code}] += n.Probs[i] * o.probs[j]
+			}
+		}
+		return all.outcomes()
+	}
+	const scale = 0x1p900 // keeps clear of the subnormal numbers, which are slow
+	first, cells, empty := int64(0), []float64{0}, scale
+	var spare []float64
+	for _, part := range partsOf(n) {
+		o := part.outcomes()
+		if len(o.codes) == 0 {
+			continue
+		}
+		lo, hi := min(o.codes[0], 0), max(o.codes[len(o.codes)-1], 0)
+		next := slices.Grow(spare[:0], len(cells)+int(hi-lo))[:len(cells)+int(hi-lo)]
+		clear(next)
+		add := func(code int64, p float64) {
+			out := next[code-lo:][:len(cells)]
+			for j, q := range cells {
+				out[j] += p * q
+			}
+		}
+		add(0, o.empty)
+		for i, code := range o.codes {
+			add(code, o.probs[i])
+			next[code-lo-first] += empty * o.probs[i]
+		}
+		first, spare, cells, empty = first+lo, cells, next, empty*o.empty
+	}
+	o := outcomes{empty: empty / scale}
+	for i, p := range cells {
+		if p /= scale; p > 0 {
+			o.codes, o.probs = append(o.codes, first+int64(i)), append(o.probs, p)
+		}
+	}
+	return o
+}
+
+// at returns the code with so much mass from it to one end.
+func (o outcomes) at(mass float64, fromTop bool) int64 {
+	for n := range o.codes {
+		i := n
+		if fromTop {
+			i = len(o.codes) - 1 - n
+		}
+		if mass -= o.probs[i]; mass <= 0 || n == len(o.codes)-1 {
+			return o.codes[i]
+		}
+	}
+	return 0
+}
+
+// withEmptyAsZero returns the law in which the empty outcome is the code 0.
+func (o outcomes) withEmptyAsZero() outcomes {
+	if o.empty == 0 {
+		return o
+	}
+	i, _ := slices.BinarySearch(o.codes, 0)
+	return outcomes{codes: slices.Insert(slices.Clone(o.codes), i, 0), probs: slices.Insert(slices.Clone(o.probs), i, o.empty)}
+}

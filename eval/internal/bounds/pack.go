@@ -1,5 +1,7 @@
 package bounds
 
+import "context"
+
 // packFrom is the number of terms from which a sum is worth packing: its choices
 // no longer fit in the cache.
 const packFrom = 1 << 10
@@ -7,9 +9,9 @@ const packFrom = 1 << 10
 // pack moves the choices of a long sum, and the short sums within them, so that
 // they lie in memory in the order of the terms. Sorting has scattered them, and
 // every later pass would wait on memory for most of its time.
-func pack(s *sum) *sum {
-	if len(s.terms) < packFrom {
-		return s
+func pack(ctx context.Context, all []term) error {
+	if len(all) < packFrom {
+		return nil
 	}
 	var (
 		choices arena[choice]
@@ -17,12 +19,15 @@ func pack(s *sum) *sum {
 		sums    arena[sum]
 		terms   arena[term]
 	)
-	for i, t := range s.terms {
+	for i, t := range all {
+		if err := poll(ctx, i); err != nil {
+			return err
+		}
 		if t.choice == nil {
 			continue
 		}
 		c := &choices.keep(*t.choice)[0]
-		c.alts, s.terms[i].choice = alts.keep(c.alts...), c
+		c.alts, all[i].choice = alts.keep(c.alts...), c
 		for j, a := range c.alts {
 			if a.sum != nil && !a.sum.shared && len(a.sum.terms) < largeChoice {
 				inner := &sums.keep(*a.sum)[0]
@@ -30,7 +35,7 @@ func pack(s *sum) *sum {
 			}
 		}
 	}
-	return s
+	return nil
 }
 
 // arena hands out copies that are neighbours in memory.

@@ -7,7 +7,8 @@ import (
 	"slices"
 )
 
-// effort is how hard a plan tries. Probabilities are in units of the gap.
+// effort is how hard a plan tries. Probabilities are in units of the gap, but
+// negligible is in units of the noise.
 type effort struct {
 	negligible  float64 // the mass outside a window, and the modulus at which a walk stops
 	floor       float64 // the lightest atom sought
@@ -33,6 +34,7 @@ const (
 	// A wave starts with firstFrequencies, which serve a threshold in a tail. A
 	// frequency takes 48 bytes, and a plan holds at most maxHeld, or their like.
 	firstFrequencies = 1 << 9
+	quickFrequencies = 1 << 16
 	maxFrequencies   = 1 << 21
 	maxHeld          = 1 << 22
 )
@@ -41,27 +43,75 @@ const (
 // package.
 var errStuck = errors.New("bounds: no closer with this plan")
 
+// precision is what a plan is made for. It serves any coarser one too.
+type precision struct {
+	gap float64 // the bounds in the body of the law, which set the sizes of an effort
+	// noise is the closest that any bounds need be. In a thin tail that may be far
+	// less than gap, at no cost in frequencies.
+	noise float64
+}
+
+// question looks up some bounds in a plan. It returns how far apart they are,
+// and how far apart they may be.
+type question func(k *lookup, root *layer) (width, wanted float64)
+
+// refiner answers questions about a sum, and keeps its plan for later ones.
+type refiner struct {
+	budget *budget
+	exact  Exact
+	sum    *sum
+	plan   *plan
+}
+
+// settle refines the bounds until the question is satisfied, making ever greater
+// efforts. If quick, it makes only the first, with few frequencies.
+func (r *refiner) settle(need precision, quick bool, ask question) (err error) {
+	level, most := 0, maxFrequencies
+	if quick {
+		most = quickFrequencies
+	}
+	if r.plan != nil && r.plan.gap <= need.gap && r.plan.noise <= need.noise {
+		level = r.plan.level
+	} else {
+		r.plan = nil
+	}
+	for ; level < len(efforts); level++ {
+		if err = nil; r.plan == nil {
+			r.plan, err = newPlan(r, need, level)
+		}
+		if err == nil {
+			if err = r.plan.settle(ask, most); err == nil || quick && errors.Is(err, errStuck) {
+				return err
+			}
+		}
+		if r.plan = nil; quick || !errors.Is(err, errStuck) {
+			break
+		}
+	}
+	return err
+}
+
 // plan is one way to split up a law, and the work done on it so far.
 type plan struct {
 	effort
-	level int     // of the effort
-	gap   float64 // it serves this and any wider
-	meter *meter
-	exact Exact
-	root  *layer
-	held  int
+	precision
+	level  int // of the effort
+	budget *budget
+	exact  Exact
+	root   *layer
+	held   int
 
 	series   map[*sum]*series
 	listed   map[*choice]*rareChoice
 	outcomes int // in listed
 }
 
-func newPlan(s *Sum, gap float64, level int) (p *plan, err error) {
+func newPlan(r *refiner, need precision, level int) (p *plan, err error) {
 	p = &plan{
-		effort: efforts[level], level: level, gap: gap, meter: &s.meter, exact: s.exact,
+		effort: efforts[level], precision: need, level: level, budget: r.budget, exact: r.exact,
 		series: make(map[*sum]*series), listed: make(map[*choice]*rareChoice),
 	}
-	p.root, err = p.layerOf(s.model, gap, int(max(1, min(p.cases*gap, maxCases))))
+	p.root, err = p.layerOf(r.sum, p.gap, int(max(1, min(p.cases*p.gap, maxCases))))
 	return p, err
 }
 
@@ -73,18 +123,18 @@ func (p *plan) hold(frequencies int) error {
 	return nil
 }
 
-// settle refines waves, aiming at bounds on P(S < x) that are gap apart, until
-// done accepts the bounds.
-func (p *plan) settle(x int64, gap float64, done func(lo, hi float64) bool) error {
+// settle refines waves, each to at most so many frequencies, until the question
+// is satisfied.
+func (p *plan) settle(ask question, most int) error {
 	for before := math.Inf(1); ; {
-		k := lookup{meter: p.meter}
-		lo, hi := k.below(p.root, x, 1)
-		finished := done(lo, hi)
+		k := lookup{budget: p.budget}
+		width, wanted := ask(&k, p.root)
+		finished := width <= wanted
 		if !finished && k.err == nil {
-			if k.err = errStuck; !p.stalled(k.blamed, hi-lo, before) {
-				k.err = p.refine(k.blamed, hi-lo, gap)
+			if k.err = errStuck; !p.stalled(k.blamed, width, before) {
+				k.err = p.refine(k.blamed, width, wanted, most)
 			}
-			before = hi - lo
+			before = width
 		}
 		for _, w := range k.blamed {
 			w.blame = 0
@@ -107,8 +157,8 @@ func (p *plan) stalled(blamed []*wave, width, before float64) bool {
 
 // refine gives more frequencies to the waves most to blame for bounds that are
 // width apart, expecting a wave's share to fall in proportion.
-func (p *plan) refine(blamed []*wave, width, gap float64) error {
-	limit := min(p.frequencies/p.gap, maxFrequencies)
+func (p *plan) refine(blamed []*wave, width, gap float64, most int) error {
+	limit := min(p.frequencies/p.gap, float64(most))
 	open := func(w *wave) bool { return len(w.coefficients) < max(int(limit), firstFrequencies) }
 	var movable, worst float64
 	for _, w := range blamed {

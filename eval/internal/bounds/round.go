@@ -2,6 +2,7 @@ package bounds
 
 import (
 	"cmp"
+	"context"
 	"math"
 	"slices"
 
@@ -18,8 +19,7 @@ const (
 // roundPart is a sum in the worlds where most of its terms are round: each lies
 // on a lattice whose step is a power of ten.
 type roundPart struct {
-	offset int64
-	round  []term  // given that they are round
+	round  draft   // given that they are round
 	mass   float64 // the probability that they are
 	odd    []term  // the terms set aside, as they are
 	height float64 // an estimate of the heaviest atom
@@ -36,15 +36,21 @@ func (p *plan) roundAtoms(f *finder, s *sum, gap float64) ([]atom, error) {
 		if s.spread(0)/step > min(16/gap, maxRoundCells) {
 			continue
 		}
-		if err := p.meter.spend(s.size * layerWork); err != nil {
+		if err := p.budget.spend(s.size * layerWork); err != nil {
 			return nil, err
 		}
-		best = roundPartOf(s, int64(step), gap/4)
+		if best = roundPartOf(p.budget.ctx, s, int64(step), gap/4); best.round.err != nil {
+			return nil, best.round.err
+		}
 	}
 	if best.height < gap/16 {
 		return nil, nil
 	}
-	law, err := p.lawOf(newSum(best.offset, best.round))
+	round, err := best.round.sum()
+	if err != nil {
+		return nil, err
+	}
+	law, err := lawOf(p.budget, p.exact, round)
 	if fault.Is(err, fault.TooLarge) {
 		return nil, nil
 	} else if err != nil {
@@ -56,12 +62,16 @@ func (p *plan) roundAtoms(f *finder, s *sum, gap float64) ([]atom, error) {
 
 // roundPartOf sets aside the rows that are off a lattice, and a few choices that
 // are off it with more than a slight probability. It keeps the others on it.
-func roundPartOf(s *sum, step int64, slight float64) roundPart {
+func roundPartOf(ctx context.Context, s *sum, step int64, slight float64) roundPart {
 	r := restriction{step: step}
-	d := draft{offset: s.offset}
+	d := draft{ctx: ctx, constant: s.constant}
 	part := roundPart{mass: 1, height: 1}
 	oddChoices := 0
-	for _, t := range s.terms {
+	var variance float64
+	for i, t := range s.terms {
+		if d.check(poll(ctx, i)); d.err != nil {
+			return roundPart{round: d}
+		}
 		if t.choice == nil && t.value%step != 0 {
 			part.odd, part.height = append(part.odd, t), part.height*max(t.p, 1-t.p)
 			continue
@@ -69,19 +79,19 @@ func roundPartOf(s *sum, step int64, slight float64) roundPart {
 		before := d
 		mass := r.add(&d, t)
 		if part.height *= mass; mass < 1-slight && oddChoices < maxOddChoices {
-			d, part.odd = before, append(part.odd, t)
+			d.constant, d.terms, part.odd = before.constant, before.terms, append(part.odd, t)
 			oddChoices++
 		} else {
 			part.mass *= mass
 		}
+		for _, kept := range d.terms[len(before.terms):] {
+			variance += kept.variance()
+		}
 	}
-	if len(d.terms) == 0 {
-		return roundPart{}
+	if part.round = d; len(d.terms) == 0 {
+		return roundPart{round: d}
 	}
-	part.offset, part.round = d.offset, d.terms
-	kept := sum{terms: d.terms}
-	c := kept.last(len(d.terms))
-	part.height *= min(1, float64(step)/math.Sqrt(2*math.Pi*c.variance()))
+	part.height *= min(1, float64(step)/math.Sqrt(2*math.Pi*variance))
 	return part
 }
 
@@ -107,7 +117,10 @@ func (r *restriction) add(d *draft, t term) float64 {
 	for i, a := range t.choice.alts {
 		lo := a.offset
 		if a.sum != nil {
-			own := r.memo.get(a.sum, r.ofSum)
+			own := r.memo.get(a.sum, func(s *sum) alt { return r.ofSum(d, s) })
+			if own.sum == nil {
+				return 0
+			}
 			a.weight, a.sum, lo = a.weight*own.weight, own.sum, lo+own.sum.lo
 		}
 		if lo = (lo%r.step + r.step) % r.step; i == 0 {
@@ -122,13 +135,19 @@ func (r *restriction) add(d *draft, t term) float64 {
 }
 
 // ofSum returns the conditioned sum, weighted by the probability of the condition.
-func (r *restriction) ofSum(s *sum) alt {
-	d, mass := draft{offset: s.offset}, 1.0
-	for _, t := range s.terms {
+// If that is cancelled it has no sum, and the error goes to parent.
+func (r *restriction) ofSum(parent *draft, s *sum) alt {
+	d, mass := draft{ctx: parent.ctx, constant: s.constant}, 1.0
+	for i, t := range s.terms {
+		if d.check(poll(d.ctx, i)); d.err != nil {
+			break
+		}
 		mass *= r.add(&d, t)
 	}
-	kept := newSum(d.offset, d.terms)
-	kept.shared = s.shared
+	kept, err := d.sum()
+	if parent.check(err); err == nil {
+		kept.shared = s.shared
+	}
 	return alt{weight: mass, sum: kept}
 }
 

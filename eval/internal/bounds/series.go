@@ -61,7 +61,10 @@ func (p *plan) seriesOf(s *sum, drop float64) (*series, error) {
 	r := &series{terms: s.terms, each: drop / 8 / float64(len(s.terms))}
 	var common []term
 	base := newLogProduct()
-	for _, t := range s.terms {
+	for i, t := range s.terms {
+		if err := poll(p.budget.ctx, i); err != nil {
+			return nil, err
+		}
 		usual, other := oddsOf(t)
 		if t.choice != nil {
 			c, err := p.listRare(t.choice)
@@ -83,7 +86,11 @@ func (p *plan) seriesOf(s *sum, drop float64) (*series, error) {
 		r.usual += usual.code
 		base.times(usual.p)
 	}
-	r.common, r.base = sortedSum(s.offset, common, nil), base.total()
+	var err error
+	if r.common, err = newSum(p.budget.ctx, s.constant, common, nil); err != nil {
+		return nil, err
+	}
+	r.base = base.total()
 	r.limitPowers()
 	if len(s.terms)-len(common) < longSum/2 {
 		r = nil
@@ -97,7 +104,7 @@ func (p *plan) listRare(c *choice) (*rareChoice, error) {
 	if r, ok := p.listed[c]; ok || c.size > maxOutcomes || p.outcomes > maxListed {
 		return r, nil
 	}
-	f := finder{meter: p.meter, floor: 0x1p-56, pairs: maxOutcomes}
+	f := finder{budget: p.budget, floor: 0x1p-56, pairs: maxOutcomes}
 	atoms := f.ofChoice(c)
 	p.outcomes += len(atoms)
 	p.listed[c] = nil
@@ -200,7 +207,7 @@ type logSpectrum struct {
 	fine  []bool // whether the value at each angle is accurate enough
 }
 
-func (r *series) over(m *meter, b band, drop float64) (*logSpectrum, error) {
+func (r *series) over(m *budget, b band, drop float64) (*logSpectrum, error) {
 	var cut float64
 	logs, bound, err := spectrum(m, func(yield func(int64, float64) bool) { cut = r.points(yield) }, b)
 	if err != nil {
@@ -278,7 +285,7 @@ func (p *plan) cheaperSpectrum(s *sum, b band, drop, work float64) (*logSpectrum
 	if err != nil || common+r.size*pointWork >= work {
 		return nil, err
 	}
-	return r.over(p.meter, b, drop)
+	return r.over(p.budget, b, drop)
 }
 
 // walkWork estimates the work of walking a sum over a band, from a few angles.
@@ -289,5 +296,5 @@ func (p *plan) walkWork(s *sum, b band, drop float64) (float64, error) {
 		w.turnTo(b, (2*i+1)*b.count/(2*samples))
 		w.ofSum(s)
 	}
-	return w.work / samples * float64(b.count), p.meter.spend(w.work)
+	return w.work / samples * float64(b.count), p.budget.spend(w.work)
 }

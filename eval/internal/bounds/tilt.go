@@ -1,47 +1,128 @@
 package bounds
 
 import (
+	"context"
 	"math"
 
-	"github.com/pqsh/pqsh/internal/dtree"
+	"github.com/pqsh/pqsh/internal/meter"
 )
 
-var addition = &dtree.Monoid{Op: dtree.Sum}
+const (
+	// leastTilted is the least probability in a tilted sum, so that it keeps the
+	// support and the order of the terms.
+	leastTilted = 1e-60
+	// certainWithin is how near to certain a tilted term must be to become a constant.
+	certainWithin = 1e-16
+)
 
-// tilt returns a tree for the law that gives x the probability
-// P(X = x)·e^(zx) / E e^(zX), and that divisor. Tilting a sum tilts each of its
-// terms, and tilting a choice reweighs its alternatives, so the tree keeps its
-// shape. Unless z is 0, the sum must be tiltable.
-func tilt(s *sum, z float64) (*dtree.Node, growth) {
-	t := (&tilter{z: z}).ofSum(s)
-	return t.node, t.growth
+// tilted is the law Q that gives x the probability P(X = x)·e^(zx) / E e^(zX),
+// and the work done on it so far. Undoing the tilt gives
+//
+//	P(X = x) = E e^(z(X-edge)) · e^(-z(x-edge)) · Q(x).
+//
+// The first factor is Chernoff's bound. The second is at most 1 in a range that
+// starts at edge and runs the way of z, so the errors of Q do not grow.
+type tilted struct {
+	z float64
+	growth
+	refiner
+	doubt float64  // the mass that its sum misplaces
+	law   *listing // nil unless Exact has listed it
+
+	// pivot is the widest term of the untilted sum that adds much to the variance
+	// of Q. If that term is as wide as the deviation, Q is lumpy: no bell.
+	pivot int
+	lumpy bool
 }
 
-// tiltable reports whether the codes leave room to count rows from the top.
-func (s *sum) tiltable() bool { return s.lo >= -1<<60 && s.hi <= 1<<60 }
+// tilt returns a sum tilted by z. Tilting a sum tilts each of its terms, and
+// tilting a choice reweighs its alternatives, so the sum keeps its shape.
+func tilt(ctx context.Context, s *sum, z float64) (*tilted, error) {
+	q := &tilted{z: z}
+	if q.sum = s; z == 0 {
+		q.findPivot(s.terms)
+		return q, nil
+	}
+	t := tilter{z: z, roomy: s.lo >= -1<<60 && s.hi <= 1<<60, draft: newDraft(ctx), tab: meter.NewTab(ctx)}
+	terms, offset, g := t.ofTerms(s)
+	if t.err != nil {
+		return nil, t.err
+	}
+	q.growth = g
+	q.findPivot(terms)
+	kept := terms[:0]
+	for i, term := range terms {
+		if err := poll(ctx, i); err != nil {
+			return nil, err
+		}
+		if usual, others := term.usual(); usual.sum == nil && others < certainWithin {
+			offset, q.doubt = offset+usual.offset, q.doubt+others
+		} else {
+			kept = append(kept, term)
+		}
+	}
+	var err error
+	q.sum, err = newSum(ctx, constant{offset, always}, kept, nil)
+	return q, err
+}
 
-type tilted struct {
-	node *dtree.Node
+func (q *tilted) findPivot(terms []term) {
+	var total, most float64
+	for _, t := range terms {
+		v := t.variance()
+		total, most = total+v, max(most, v)
+	}
+	for i, t := range terms {
+		if t.variance() >= most/16 {
+			q.pivot, q.lumpy = i, t.width() >= math.Sqrt(total)
+			return
+		}
+	}
+}
+
+// fits reports whether a code is so near the mean that a new tilt would gain little.
+func (q *tilted) fits(code int64) bool {
+	return math.Abs(distance(code, q.sum.whole)-q.sum.part) <= math.Sqrt(q.sum.variance())+0.5
+}
+
+type tiltedPart struct {
+	sum *sum
 	growth
 }
 
 type tilter struct {
-	z    float64
-	memo memo[tilted]
+	z     float64
+	roomy bool // whether the codes leave room to count rows from the top
+	draft      // for its context and error
+	tab   meter.Tab
+	memo  memo[tiltedPart]
 }
 
-func (t *tilter) ofSum(s *sum) tilted {
-	n := &dtree.Node{Kind: dtree.Combine, Monoid: addition, Shared: s.shared}
-	addRow := func(value int64, p float64) {
-		if value != 0 && p > 0 {
-			n.Values, n.Probs = append(n.Values, value), append(n.Probs, p)
-		}
+func (t *tilter) ofSum(s *sum) tiltedPart {
+	terms, offset, g := t.ofTerms(s)
+	if t.err != nil {
+		return tiltedPart{}
 	}
-	certain, anchor, product := s.offset, s.offset, newLogProduct()
+	own, err := newSum(t.ctx, constant{offset, always}, terms, nil)
+	if t.check(err); err == nil {
+		own.shared = s.shared
+	}
+	return tiltedPart{own, g}
+}
+
+// ofTerms returns the terms of a sum tilted, each in its place, and the constant
+// that goes with them.
+func (t *tilter) ofTerms(s *sum) (terms []term, offset int64, g growth) {
+	terms, err := grow(t.ctx, terms, len(s.terms))
+	t.check(err)
+	offset, anchor, product := s.offset, s.offset, newLogProduct()
 	for _, term := range s.terms {
+		if t.check(t.tab.Charge(1)); t.err != nil {
+			break
+		}
 		if term.choice != nil {
-			g := t.addChoice(n, term.choice)
-			anchor += g.anchor
+			term.choice, g = t.ofAlts(term.choice.alts)
+			terms, anchor = append(terms, term), anchor+g.anchor
 			product.addLog(g.log)
 			continue
 		}
@@ -52,75 +133,44 @@ func (t *tilter) ofSum(s *sum) tilted {
 			p *= math.Exp(x)
 		}
 		product.times(p + q)
-		if t.z != 0 && q < (p+q)/1024 {
-			// A row keeps only p, and 1 - p would lose digits. So the row is made
-			// certain, and an unlikely one takes it away.
-			certain += term.value
-			addRow(-term.value, q/(p+q))
-		} else {
-			addRow(term.value, p/(p+q))
+		// A row keeps only p, and near 1 that would lose the digits of 1 - p. So
+		// such a row is made certain, and an unlikely one takes it away.
+		switch p, q = max(p/(p+q), leastTilted), max(q/(p+q), leastTilted); {
+		case q >= 0x1p-10:
+			term.p = p
+		case t.roomy:
+			offset, term.value, term.p = offset+term.value, -term.value, q
+		default:
+			term.choice, err = newChoice(t.ctx, []alt{{weight: p, offset: term.value, filled: true}, {weight: q}})
+			t.check(err)
 		}
+		terms = append(terms, term)
 	}
-	addRow(certain, 1)
-	return tilted{n, growth{anchor, product.total()}}
+	return terms, offset, growth{anchor, product.total()}
 }
 
-// addChoice adds a tilted choice to n: as a block if its alternatives are
-// constants, and otherwise as a Mix.
-func (t *tilter) addChoice(n *dtree.Node, c *choice) growth {
-	parts := make([]tilted, len(c.alts))
+func (t *tilter) ofAlts(untilted []alt) (*choice, growth) {
+	alts, err := grow[alt](t.ctx, nil, len(untilted))
+	t.check(err)
+	var few [fewParts]growth
+	growths := few[:0]
 	var b blend
-	flat := true
-	for i, a := range c.alts {
+	for _, a := range untilted {
+		var own tiltedPart
 		if a.sum != nil {
-			parts[i], flat = t.memo.get(a.sum, t.ofSum), false
+			own = t.memo.get(a.sum, t.ofSum)
 		}
-		parts[i].anchor += a.offset
-		b.add(t.z, a.weight, parts[i].growth)
-	}
-	weight := func(i int) float64 {
-		return c.alts[i].weight * math.Exp(parts[i].at(t.z, b.top.anchor)-b.top.log) / b.total
-	}
-	if flat {
-		addBlock(n, c.alts, weight)
-		return b.growth()
-	}
-	mix := &dtree.Node{Kind: dtree.Mix, Monoid: addition}
-	for i, a := range c.alts {
-		if w := weight(i); w > 0 {
-			mix.Kids, mix.Probs = append(mix.Kids, shifted(parts[i].node, a.offset)), append(mix.Probs, w)
+		if t.check(t.tab.Charge(1)); t.err != nil {
+			return nil, growth{}
 		}
+		a.sum, own.anchor = own.sum, own.anchor+a.offset
+		b.add(t.z, a.weight, own.growth)
+		alts, growths = append(alts, a), append(growths, own.growth)
 	}
-	n.Kids = append(n.Kids, mix)
-	return b.growth()
-}
-
-func addBlock(n *dtree.Node, alts []alt, weight func(i int) float64) {
-	if n.More == nil {
-		n.More = new(dtree.More)
+	for i, g := range growths {
+		alts[i].weight = max(alts[i].weight*math.Exp(g.at(t.z, b.top.anchor)-b.top.log)/b.total, leastTilted)
 	}
-	blocks := &n.More.Blocks
-	from, rest := len(blocks.Values), 0.0
-	for i, a := range alts {
-		if w := weight(i); a.offset == 0 {
-			rest = w
-		} else if w > 0 {
-			blocks.Values, blocks.Probs = append(blocks.Values, a.offset), append(blocks.Probs, w)
-		}
-	}
-	if len(blocks.Values) > from {
-		blocks.Ends, blocks.Rest = append(blocks.Ends, int32(len(blocks.Values))), append(blocks.Rest, rest)
-	}
-}
-
-// shifted returns a tree for a constant plus n, which may be nil.
-func shifted(n *dtree.Node, by int64) *dtree.Node {
-	if n != nil && by == 0 {
-		return n
-	}
-	total := &dtree.Node{Kind: dtree.Combine, Monoid: addition, Values: []int64{by}, Probs: []float64{1}}
-	if n != nil {
-		total.Kids = []*dtree.Node{n}
-	}
-	return total
+	c, err := newChoice(t.ctx, alts)
+	t.check(err)
+	return c, b.growth()
 }

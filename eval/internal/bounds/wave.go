@@ -91,7 +91,7 @@ func (w *wave) refine(p *plan, frequencies int) error {
 			return err
 		}
 	}
-	return w.tabulate(p.meter)
+	return w.tabulate(p.budget)
 }
 
 // extend appends the coefficients of a band.
@@ -104,11 +104,11 @@ func (w *wave) extend(p *plan, b band) error {
 	if err != nil {
 		return err
 	}
-	shifts, err := transformOf(p.meter, w.shifts, b)
+	shifts, err := transformOf(p.budget, w.shifts, b)
 	if err != nil {
 		return err
 	}
-	atoms, err := transformOf(p.meter, w.atoms, b)
+	atoms, err := transformOf(p.budget, w.atoms, b)
 	if err != nil {
 		return err
 	}
@@ -128,14 +128,14 @@ func (w *wave) extend(p *plan, b band) error {
 			radii += c.radius + w.slack
 			weighted += (c.radius + w.slack) / float64(max(b.first+i, 1))
 			if walk.work > 1e5 {
-				if err := p.meter.spend(walk.work); err != nil {
+				if err := p.budget.spend(walk.work); err != nil {
 					return err
 				}
 				walk.work = 0
 			}
 		}
 		errs[job].radii, errs[job].weighted = radii, weighted
-		return p.meter.spend(walk.work + jobAngles*rowWork*float64(min(len(w.shifts), fewAtoms)+min(len(w.atoms), fewAtoms)))
+		return p.budget.spend(walk.work + jobAngles*rowWork*float64(min(len(w.shifts), fewAtoms)+min(len(w.atoms), fewAtoms)))
 	}); err != nil {
 		return err
 	}
@@ -149,7 +149,7 @@ func (w *wave) extend(p *plan, b band) error {
 func (a ball) minus(b ball) ball { return ball{a.z - b.z, a.radius + b.radius} }
 
 // transformOf returns the characteristic function of some atoms over a band.
-func transformOf(m *meter, atoms []atom, b band) (func(i int) ball, error) {
+func transformOf(m *budget, atoms []atom, b band) (func(i int) ball, error) {
 	if len(atoms) > fewAtoms {
 		sums, bound, err := spectrum(m, pointsOf(atoms), b)
 		return func(i int) ball { return ball{sums[i], bound} }, err
@@ -165,7 +165,7 @@ func transformOf(m *meter, atoms []atom, b band) (func(i int) ball, error) {
 
 // tabulate evaluates the means of ψ* and δ around the circle. Both are real, so
 // one FFT finds them together.
-func (w *wave) tabulate(m *meter) error {
+func (w *wave) tabulate(m *budget) error {
 	n := len(w.coefficients)
 	if err := m.spend(float64(n) * tableWork); err != nil {
 		return err
