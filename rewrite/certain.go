@@ -78,21 +78,30 @@ func standalone(query token.List, with *withLevel) string {
 	return query.String()
 }
 
-// certainTable returns a query as an entry of FROM, with its columns' names, if
-// it reads no uncertain table and nothing of the query around it.
-func (r *rewriter) certainTable(query token.List, e env) (*side, []string, error) {
+// certainQuery is an entry of FROM that stays as written, with its columns' names.
+type certainQuery struct {
+	*side
+	names []string
+}
+
+// certainTable returns a query as an entry of FROM, if it reads no uncertain table
+// and nothing of the query around it.
+func (r *rewriter) certainTable(query token.List, e env) (_ certainQuery, ok bool, err error) {
+	if e.estimating {
+		return certainQuery{}, false, nil
+	}
 	if tables, err := r.uncertainIn(query, e.with); err != nil || len(tables) > 0 {
-		return nil, nil, err
+		return certainQuery{}, false, err
 	}
 	text := standalone(query, e.with)
 	names, err := r.catalog.Columns("SELECT * FROM (" + text + ")")
-	if err != nil && e.domain != nil && unresolved(err, text) != nil {
-		return nil, nil, nil
+	switch {
+	case err == nil:
+		return certainQuery{&side{source: ast.Source{SQL: text, Alias: r.newAlias()}, size: 1}, names}, true, nil
+	case e.domain != nil && unresolved(err, text) != nil:
+		return certainQuery{}, false, nil
 	}
-	if err != nil {
-		return nil, nil, placeIn(query, err)
-	}
-	return &side{source: ast.Source{SQL: text, Alias: r.newAlias()}, size: 1}, names, nil
+	return certainQuery{}, false, placeIn(query, err)
 }
 
 // unresolved returns the name that SQLite could not resolve in text, if that is

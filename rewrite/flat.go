@@ -5,8 +5,20 @@ import (
 
 	"github.com/pqsh/pqsh/internal/ast"
 	"github.com/pqsh/pqsh/internal/plan"
-	"github.com/pqsh/pqsh/internal/value"
 )
+
+// maxDerived limits the derived tables that are written out, and the nodes of each
+// of their columns, since writing them out can multiply both.
+const maxDerived = 2000
+
+func isLarge(e *ast.Expr) bool {
+	nodes := 0
+	return e.Find(func(*ast.Expr) bool { nodes++; return nodes > maxDerived }) != nil
+}
+
+func hasLargeItem(items []ast.Item) bool {
+	return slices.ContainsFunc(items, func(item ast.Item) bool { return isLarge(item.Expr) })
+}
 
 // flat is a rewritten SELECT as one inner join of stored tables.
 type flat struct {
@@ -22,7 +34,7 @@ type flat struct {
 func (r *rewriter) flatten(s *ast.Select) (f *flat, ok bool) {
 	f = &flat{}
 	f.items, ok = r.flattenInto(f, s)
-	return f, ok
+	return f, ok && !hasLargeItem(f.items) && !slices.ContainsFunc(f.Conds, isLarge)
 }
 
 func (r *rewriter) flattenInto(f *flat, s *ast.Select) (items []ast.Item, ok bool) {
@@ -30,16 +42,16 @@ func (r *rewriter) flattenInto(f *flat, s *ast.Select) (items []ast.Item, ok boo
 	for _, source := range s.From {
 		f.fixed = f.fixed || source.Join == ast.Cross
 		switch {
-		case source.Join&ast.Full != 0 || source.IsCall || len(f.Tables) == plan.MaxTables:
+		case source.Join&ast.Full != 0 || source.IsCall:
 			return nil, false
 		case len(source.Union) == 1:
-			if derived[source.Alias], ok = r.flattenInto(f, source.Union[0]); !ok {
+			if derived[source.Alias], ok = r.flattenInto(f, source.Union[0]); !ok || hasLargeItem(derived[source.Alias]) {
 				return nil, false
 			}
 			continue
 		}
 		t, _ := r.catalog.Find(source.Path) // the rewrite has met any error already
-		if t == nil || t.Virtual || t.View != nil {
+		if t == nil || t.Virtual || t.View != nil || len(f.Tables) == plan.MaxTables {
 			return nil, false
 		}
 		alias := source.Alias // two uses of a view have the same ones
@@ -54,25 +66,20 @@ func (r *rewriter) flattenInto(f *flat, s *ast.Select) (items []ast.Item, ok boo
 	// A derived column that is not a stored one has a collation of its own, which
 	// its expression may not have. That matters unless it is only selected.
 	rewrite := func(whole *ast.Expr, selected bool) *ast.Expr {
-		nodes := 0
-		written := whole.Replace(func(e *ast.Expr) *ast.Expr {
+		return whole.Replace(func(e *ast.Expr) *ast.Expr {
 			switch {
 			case e.Kind != ast.Column:
 			case renamed[e.Path[0]] != "":
 				return ast.ColumnOf(renamed[e.Path[0]], e.Path[1])
 			case derived[e.Path[0]] != nil:
-				for _, item := range derived[e.Path[0]] {
-					if item.Name == value.Lower(e.Path[1]) {
-						f.fixed = f.fixed || item.Expr.Kind != ast.Column && !(selected && e == whole)
-						return item.Expr
-					}
+				if item := itemNamed(derived[e.Path[0]], e.Path[1]); item != nil {
+					f.fixed = f.fixed || item.Kind != ast.Column && !(selected && e == whole)
+					return placedAt(item, e.Pos)
 				}
 				ok = false
 			}
 			return nil
 		})
-		ok = ok && written.Find(func(*ast.Expr) bool { nodes++; return nodes > maxDerived }) == nil
-		return written
 	}
 	for _, source := range s.From {
 		for _, cond := range source.On {

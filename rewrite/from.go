@@ -25,7 +25,9 @@ func (s *scope) from(sources []*ast.Source) (b block, err error) {
 	}
 	for _, source := range sources {
 		outer := source.Join&ast.Full != 0
-		if outer {
+		if outer && s.estimating {
+			return b, cannotEstimate(source.Pos, "an outer join")
+		} else if outer {
 			if err := settle(); err != nil {
 				return b, err
 			}
@@ -137,47 +139,44 @@ func (s *scope) source(source *ast.Source) (*side, []*named, error) {
 
 // table rewrites a table, view, CTE or derived table, and fills in its columns.
 func (s *scope) table(source *ast.Source, t *named) (*side, error) {
-	query := source.Query
-	if query == nil && !source.IsCall {
-		query = token.Made("SELECT * FROM "+token.Quote(source.Path...), source.Pos)
-	}
 	cte, level := s.with.find(source.Path)
-	var stored *schema.Table
+	var view *schema.Table
 	if source.Path != nil && cte == nil {
-		var err error
-		if stored, err = s.catalog.Find(source.Path); err != nil {
-			return nil, fault.Move(err, source.Pos)
+		found, err := s.find(source)
+		if err != nil {
+			return nil, err
 		}
-		if stored == nil || stored.View == nil {
-			return s.stored(source, stored, t)
+		if found == nil || found.View == nil {
+			return s.stored(source, found, t)
 		}
-		if t.schema = stored.Schema; refuseRandom(stored.View) != nil {
-			return nil, fault.Move(refuseRandom(stored.View), source.Pos)
-		}
+		view, t.schema = found, found.Schema
 	}
 	if source.IsCall {
 		return nil, fault.At(fault.Invalid, source.Pos, "'%s' is not a function", t.name)
 	}
 
-	right, names, err := s.certainTable(query, s.env)
-	if right != nil || err != nil {
-		for _, name := range names {
-			t.columns = append(t.columns, plainColumn(name, ast.ColumnOf(right.source.Alias, name)))
+	query := source.Query
+	if query == nil {
+		query = token.Made("SELECT * FROM "+token.Quote(source.Path...), source.Pos)
+	}
+	if certain, ok, err := s.certainTable(query, s.env); err != nil {
+		return nil, err
+	} else if ok {
+		for _, name := range certain.names {
+			t.columns = append(t.columns, plainColumn(name, ast.ColumnOf(certain.source.Alias, name)))
 		}
-		return right, err
+		return certain.side, nil
 	}
 	var rel *relation
-	switch {
+	var err error
+	switch e := s.env; {
 	case cte != nil:
-		rel, err = s.expand(cte.Name.Name(), cte.Body, cte.Columns, env{level, s.domain, s.inView}, source.Pos)
-	case stored != nil:
-		if rel, err = s.expand(stored.Name, stored.View, stored.ViewColumns, env{inView: true}, source.Pos); err != nil {
-			if !s.inView || fault.DetailOf(err).Where == "" { // the outermost and innermost are named
-				err = fault.Within(err, source.Pos, "in view "+stored.Name)
-			}
-		}
+		e.with = level
+		rel, err = s.expand(cte.Name.Name(), cte.Body, cte.Columns, e, source.Pos)
+	case view != nil:
+		rel, err = s.expandView(view, source.Pos)
 	default:
-		rel, err = s.bag(query, s.env)
+		rel, err = s.bag(query, e)
 	}
 	if err != nil {
 		return nil, err
@@ -189,15 +188,40 @@ func (s *scope) table(source *ast.Source, t *named) (*side, error) {
 	return right, err
 }
 
+// find is the catalog's Find for an entry of FROM, unless the query may not read it.
+func (s *scope) find(source *ast.Source) (*schema.Table, error) {
+	table, err := s.catalog.Find(source.Path)
+	switch {
+	case err != nil:
+	case s.estimating:
+		err = s.checkEstimable(source, table)
+	case table != nil:
+		err = refuseRandom(table.View)
+	}
+	return table, fault.Move(err, source.Pos)
+}
+
+// expandView rewrites a view. An error names the outermost view, and for a query
+// the innermost too.
+func (s *scope) expandView(view *schema.Table, pos int) (*relation, error) {
+	rel, err := s.expand(view.Name, view.View, view.ViewColumns, env{inView: true, estimating: s.estimating}, pos)
+	if err != nil && (!s.inView || !s.estimating && fault.DetailOf(err).Where == "") {
+		err = fault.Within(err, pos, "in view "+view.Name)
+	}
+	return rel, err
+}
+
 // expand rewrites a view or CTE. Its uses share their stages, unless it is correlated.
 func (r *rewriter) expand(name string, body token.List, columns []string, e env, pos int) (*relation, error) {
 	id := &body[0]
-	switch {
-	case r.expanded[id] != nil:
+	switch recursive, deep := slices.Contains(r.expanding, id), len(r.expanding) >= maxExpansion; {
+	case e.estimating && (recursive || deep):
+		return nil, cannotEstimate(pos, "recursion, or views and CTEs nested this deep")
+	case !e.estimating && r.expanded[id] != nil:
 		return r.expanded[id], nil
-	case slices.Contains(r.expanding, id):
+	case recursive:
 		return nil, refuse(pos, "recursion (in "+name+")", "")
-	case len(r.expanding) >= maxExpansion:
+	case deep:
 		return nil, fault.At(fault.TooLarge, pos, "views and CTEs are nested more than %d deep", maxExpansion)
 	}
 	r.expanding = append(r.expanding, id)
@@ -212,7 +236,7 @@ func (r *rewriter) expand(name string, body token.List, columns []string, e env,
 		}
 		rel.names = columns
 	}
-	if !slices.ContainsFunc(rel.arms, func(a *arm) bool { return a.domain != nil }) {
+	if !e.estimating && !slices.ContainsFunc(rel.arms, func(a *arm) bool { return a.domain != nil }) {
 		r.expanded[id] = rel
 	}
 	return rel, nil
@@ -299,12 +323,14 @@ func (s *scope) nested(source *ast.Source) (*side, []*named, error) {
 		return nil, nil, err
 	}
 	renameColumns(inner.tables, renaming(exposed, columns))
-	for _, t := range inner.tables {
-		if source.Alias != "" && len(inner.tables) > 1 {
-			return nil, nil, refuse(source.Pos, "an alias for a join in parentheses", "write (SELECT … FROM …) AS "+source.Alias)
-		} else if source.Alias != "" {
-			t.name = source.Alias
-		}
+	switch what := "an alias for a join in parentheses"; {
+	case source.Alias == "":
+	case len(inner.tables) == 1:
+		inner.tables[0].name = source.Alias
+	case s.estimating:
+		return nil, nil, cannotEstimate(source.Pos, what)
+	default:
+		return nil, nil, refuse(source.Pos, what, "write (SELECT … FROM …) AS "+source.Alias)
 	}
 	return right, inner.tables, nil
 }

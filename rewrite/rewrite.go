@@ -48,6 +48,8 @@ const (
 type rewriter struct {
 	catalog *catalog.Catalog
 	aliases int
+	// estimatedTables counts the stored tables in the join that ESTIMATE sizes.
+	estimatedTables int
 	// inputs holds the SELECTs of each stage until the plan is printed.
 	inputs     map[*plan.Stage][]input
 	groupings  map[*plan.Stage]*grouping

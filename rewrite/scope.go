@@ -17,6 +17,9 @@ type env struct {
 	// inView is set in a view, which another program may have written with
 	// strings in double quotes.
 	inView bool
+	// estimating is set in the query of ESTIMATE and the tables of its FROM, which
+	// are then resolved even if certain, and must be inner joins of stored tables.
+	estimating bool
 }
 
 // withLevel is a WITH clause in force, inside those before it.
@@ -70,6 +73,13 @@ type column struct {
 
 func plainColumn(name string, e *ast.Expr) column { return column{name: name, expr: e, merged: e} }
 
+// placedAt returns a column's expression with the place of one of its uses.
+func placedAt(e *ast.Expr, pos int) *ast.Expr {
+	placed := *e
+	placed.Pos = pos
+	return &placed
+}
+
 func sameName(a, b string) bool { return len(a) == len(b) && value.Lower(a) == value.Lower(b) }
 
 func (t *named) answersTo(path []string) bool {
@@ -105,9 +115,7 @@ func (s *scope) local(name *ast.Expr) (*ast.Expr, error) {
 	case 0:
 		return nil, nil
 	case 1:
-		placed := *columns[0]
-		placed.Pos = name.Pos
-		return &placed, nil
+		return placedAt(columns[0], name.Pos), nil
 	}
 	return nil, fault.Unresolved(fault.AmbiguousColumn, name.Pos, strings.Join(name.Path, "."))
 }
@@ -198,6 +206,11 @@ func (s *scope) bind(e *ast.Expr) (*ast.Expr, error) {
 
 // bindRowwise binds expressions of a clause in which no aggregate may stand.
 func (s *scope) bindRowwise(exprs []*ast.Expr, clause string) ([]*ast.Expr, error) {
+	for i := 0; s.estimating && i < len(exprs); i++ {
+		if sub := exprs[i].Find(func(e *ast.Expr) bool { return e.Query != nil }); sub != nil {
+			return nil, cannotEstimate(sub.Pos, "a subquery in a condition")
+		}
+	}
 	bound, err := s.bindAll(exprs)
 	for _, e := range bound {
 		if call := e.Find((*ast.Expr).IsAggregate); call != nil {

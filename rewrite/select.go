@@ -35,13 +35,17 @@ func (r *rewriter) resolve(names *scope, parsed *ast.Select, pos int) (*selectio
 			return nil, err
 		}
 	}
-	where, err := s.bindRowwise(parsed.Where, "WHERE")
-	if err != nil {
+	if err := s.addWhere(); err != nil {
 		return nil, err
 	}
-	s.block.where = slices.Concat(s.block.where, where)
 	s.having, err = s.bindAll(parsed.Having)
 	return s, err
+}
+
+func (s *selection) addWhere() error {
+	where, err := s.bindRowwise(s.parsed.Where, "WHERE")
+	s.block.where = slices.Concat(s.block.where, where)
+	return err
 }
 
 func (s *selection) addItem(item ast.Item) error {
@@ -77,12 +81,11 @@ func (s *selection) addStar(star *ast.Expr) error {
 		matched = true
 		for _, c := range t.columns {
 			if !c.hidden && (!c.joined || star.Path != nil) {
-				placed := *c.merged
+				e := c.merged
 				if star.Path != nil {
-					placed = *c.expr
+					e = c.expr
 				}
-				placed.Pos = star.Pos
-				s.bound, s.names = append(s.bound, &placed), append(s.names, c.name)
+				s.bound, s.names = append(s.bound, placedAt(e, star.Pos)), append(s.names, c.name)
 			}
 		}
 	}

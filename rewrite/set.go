@@ -26,6 +26,9 @@ func (r *rewriter) inner(tokens token.List, e env, asSet bool) (*relation, error
 
 // bag rewrites a query whose duplicates count.
 func (r *rewriter) bag(tokens token.List, e env) (*relation, error) {
+	if e.estimating {
+		return r.estimatedTable(tokens, e)
+	}
 	rel, err := r.inner(tokens, e, false)
 	if err != nil {
 		return nil, err
@@ -48,12 +51,10 @@ func (e env) within(q *ast.Query) env {
 
 // arm rewrites one SELECT or VALUES.
 func (r *rewriter) arm(tokens token.List, e env) (*relation, error) {
-	certain, names, err := r.certainTable(tokens, e)
-	if err != nil {
+	if certain, ok, err := r.certainTable(tokens, e); err != nil {
 		return nil, err
-	}
-	if certain != nil {
-		return r.certainArm(tokens, certain, names, e), nil
+	} else if ok {
+		return r.certainArm(tokens, certain, e), nil
 	}
 	if tokens[0].Is("values") {
 		return r.values(tokens, e)
@@ -70,9 +71,9 @@ func (r *rewriter) arm(tokens token.List, e env) (*relation, error) {
 }
 
 // certainArm returns the rows of a certain query, each with lineage 1.
-func (r *rewriter) certainArm(tokens token.List, certain *side, names []string, e env) *relation {
-	a, t := &arm{}, &named{}
-	a.add(certain, ast.Inner)
+func (r *rewriter) certainArm(tokens token.List, certain certainQuery, e env) *relation {
+	a, t, names := &arm{}, &named{}, certain.names
+	a.add(certain.side, ast.Inner)
 	for i, written := range selectList(tokens, len(names)) {
 		column := ast.ColumnOf(certain.source.Alias, names[i])
 		t.columns = append(t.columns, plainColumn(names[i], column))

@@ -55,7 +55,7 @@ func (s *scope) subquery(e *ast.Expr) (*ast.Expr, error) {
 		return s.certainSubquery(e)
 	}
 	d := s.newDomain(s, e.Pos)
-	rel, err := s.inner(e.Query, env{s.with, d, s.inView}, true)
+	rel, err := s.inner(e.Query, env{with: s.with, domain: d, inView: s.inView}, true)
 	if err != nil {
 		return nil, err
 	}
