@@ -26,9 +26,12 @@ type access struct {
 	columns []string
 }
 
-// route returns SQLite's route for a query, or nil unless it is one loop for each table.
-func (o *orderer) route(query string) (route []access, err error) {
+// route returns SQLite's route for a query, if that is one loop for each table.
+func (o *orderer) route(query string) (route []access, ok bool, err error) {
 	lines, err := o.catalog.QueryPlan(query, o.args)
+	if err != nil {
+		return nil, false, err
+	}
 	var seen plan.Set
 	for _, line := range lines {
 		if !readsTable(line) {
@@ -37,18 +40,18 @@ func (o *orderer) route(query string) (route []access, err error) {
 		words := strings.SplitN(line, " ", 3)
 		i := slices.IndexFunc(o.Tables, func(t plan.GraphTable) bool { return t.Alias == words[1] })
 		if i < 0 || seen.Has(i) {
-			return nil, nil
+			return nil, false, nil
 		}
 		a := access{table: i, line: line, automatic: strings.Contains(line, " USING AUTOMATIC "), direct: !strings.Contains(line, " USING INDEX ")}
 		if a.columns, err = o.searched(o.Tables[i], line); err != nil {
-			return nil, err
+			return nil, false, err
 		}
 		route, seen = append(route, a), seen|plan.Only(i)
 	}
 	if seen != o.All() {
-		return nil, err
+		return nil, false, nil
 	}
-	return route, nil
+	return route, true, nil
 }
 
 // searched returns the columns that a line constrains, as in "… (a=? AND b>?)".

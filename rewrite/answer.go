@@ -23,22 +23,8 @@ type outermost struct {
 	scopes  []*scope
 }
 
-func (r *rewriter) answer(tokens token.List, options plan.Options) (*plan.Plan, error) {
-	q, err := sql.ParseQuery(tokens)
-	if err != nil {
-		return nil, err
-	}
+func (r *rewriter) answer(q *ast.Query, pos int, options plan.Options) (*plan.Plan, error) {
 	e := env{}.within(q)
-	body := tokens
-	if q.With != nil {
-		body = tokens[len(q.With.Tokens):]
-	}
-	if tables, err := r.uncertainIn(body, e.with); err != nil || len(tables) == 0 {
-		return nil, err // only a CTE that is never used reads one
-	}
-	if err := refuseRandom(tokens); err != nil {
-		return nil, err
-	}
 	o := &outermost{rewriter: r, Query: q, plan: &plan.Plan{}, bounds: options.Bounds, holds: options.Hold}
 	if err := o.answers(e); err != nil {
 		return nil, err
@@ -49,7 +35,7 @@ func (r *rewriter) answer(tokens token.List, options plan.Options) (*plan.Plan, 
 	if o.plan.Answer.Summaries != nil {
 		return o.plan, nil
 	} else if o.holds {
-		return nil, fault.At(fault.Invalid, tokens[0].Pos, "a distribution needs a single SELECT whose last item is an aggregate")
+		return nil, fault.At(fault.Invalid, pos, "a distribution needs a single SELECT whose last item is an aggregate")
 	}
 	o.plan.Names = slices.Concat(o.plan.Names, probabilityNames(o.bounds))
 	return o.plan, o.finish()

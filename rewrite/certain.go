@@ -98,16 +98,10 @@ func (r *rewriter) certainTable(query token.List, e env) (_ certainQuery, ok boo
 	switch {
 	case err == nil:
 		return certainQuery{&side{source: ast.Source{SQL: text, Alias: r.newAlias()}, size: 1}, names}, true, nil
-	case e.domain != nil && unresolved(err, text) != nil:
+	case e.domain != nil && findReported(err, token.All(text), fault.NoColumn) != nil:
 		return certainQuery{}, false, nil
 	}
 	return certainQuery{}, false, placeIn(query, err)
-}
-
-// unresolved returns the name that SQLite could not resolve in text, if that is
-// what err says.
-func unresolved(err error, text string) *ast.Expr {
-	return findReported(err, token.All(text), fault.NoColumn)
 }
 
 // findReported finds among tokens the name that an error is about, if it has one

@@ -19,15 +19,15 @@ import (
 // Handing them in under their old names, through a derived table, would lose
 // their affinity and collation whenever the outer table is a derived one too.
 
-// perforated is the text of a subquery, with holes for outer values.
-type perforated struct {
+// subqueryText is a subquery as written, with its references to outer values.
+type subqueryText struct {
 	text   string
 	tokens token.List
-	holes  []hole // in order
+	refs   []outerRef // in order
 }
 
-// hole is the tokens of a name, from one index up to another.
-type hole struct {
+// outerRef is the tokens of an outer name, from one index up to another.
+type outerRef struct {
 	from, to int
 	value    *ast.Expr
 }
@@ -38,47 +38,46 @@ var ownAlias = regexp.MustCompile(`^pq\d+$`)
 // certainSubquery binds EXISTS, IN or a scalar subquery that reads no uncertain table.
 func (s *scope) certainSubquery(e *ast.Expr) (*ast.Expr, error) {
 	text := standalone(e.Query, s.with)
-	p := perforated{text: text, tokens: token.All(text)}
-	for _, err := s.probe(p, nil); err != nil; _, err = s.probe(p, nil) {
-		if fault.DetailOf(err).Cause == fault.AggregateInGroupBy && p.holes != nil {
+	q := subqueryText{text: text, tokens: token.All(text)}
+	for _, err := s.probe(q, nil); err != nil; _, err = s.probe(q, nil) {
+		if fault.DetailOf(err).Cause == fault.AggregateInGroupBy && q.refs != nil {
 			return nil, refuse(e.Pos, "an aggregate of the outer query's columns inside a subquery", "")
 		}
-		name := unresolved(err, text)
+		name := findReported(err, q.tokens, fault.NoColumn)
 		if name == nil {
 			return nil, placeIn(e.Query, err)
 		}
-		name.Pos = e.Pos
-		outer, lookupErr := s.lookup(name)
+		outer, isOuter, lookupErr := s.lookup(placedAt(name, e.Pos))
 		if lookupErr != nil {
 			return nil, lookupErr
 		}
-		h, found := s.firstUnresolved(p, name)
-		if outer == nil || !found {
+		ref, found := s.firstUnresolved(q, name)
+		if !isOuter || !found {
 			return nil, placeIn(e.Query, err)
 		}
-		if h.value = outer; outer.Kind == ast.Literal {
-			h.value = bare(outer) // so that GROUP BY cannot take it for a column's number
+		if ref.value = outer; outer.Kind == ast.Literal {
+			ref.value = bare(outer) // so that GROUP BY cannot take it for a column's number
 		}
-		p = p.with(h)
+		q = q.with(ref)
 	}
 	bound, err := e.MapArgs(s.bind)
 	if err != nil {
 		return nil, err
 	}
-	if bound.Query = p.tokens; p.holes == nil {
+	if bound.Query = q.tokens; q.refs == nil {
 		return bound, nil
 	}
-	if i := slices.IndexFunc(p.tokens, func(t token.Token) bool { return t.Kind != token.String && ownAlias.MatchString(t.Folded()) }); i >= 0 {
-		return nil, refuse(e.Pos, "the name "+p.tokens[i].Name()+" in a correlated subquery", "use another")
+	if i := slices.IndexFunc(q.tokens, func(t token.Token) bool { return t.Kind != token.String && ownAlias.MatchString(t.Folded()) }); i >= 0 {
+		return nil, refuse(e.Pos, "the name "+q.tokens[i].Name()+" in a correlated subquery", "use another")
 	}
-	return p.template(bound), nil
+	return q.template(bound), nil
 }
 
-// template returns the expression e with p as its query.
-func (p perforated) template(e *ast.Expr) *ast.Expr {
-	t := &ast.Expr{Kind: ast.Template, Pos: e.Pos, Parts: p.parts(), Args: slices.Clone(e.Args)}
-	for _, h := range p.holes {
-		t.Args = append(t.Args, h.value)
+// template returns the expression e with q as its query.
+func (q subqueryText) template(e *ast.Expr) *ast.Expr {
+	t := &ast.Expr{Kind: ast.Template, Pos: e.Pos, Parts: q.parts(), Args: slices.Clone(e.Args)}
+	for _, ref := range q.refs {
+		t.Args = append(t.Args, ref.value)
 	}
 	switch e.Kind {
 	case ast.Exists:
@@ -91,38 +90,38 @@ func (p perforated) template(e *ast.Expr) *ast.Expr {
 	return t
 }
 
-func (p perforated) with(h hole) perforated {
-	p.holes = append(slices.Clone(p.holes), h)
-	slices.SortFunc(p.holes, func(a, b hole) int { return cmp.Compare(a.from, b.from) })
-	return p
+func (q subqueryText) with(ref outerRef) subqueryText {
+	q.refs = append(slices.Clone(q.refs), ref)
+	slices.SortFunc(q.refs, func(a, b outerRef) int { return cmp.Compare(a.from, b.from) })
+	return q
 }
 
-// parts returns the text around the holes, in parentheses.
-func (p perforated) parts() (parts []string) {
+// parts returns the text around the references, in parentheses.
+func (q subqueryText) parts() (parts []string) {
 	lead, at := "(", 0
-	for _, h := range p.holes {
-		parts = append(parts, lead+p.text[at:p.tokens[h.from].Pos]+" ")
-		if lead, at = " ", p.tokens[h.to-1].End(); p.isItem(h) {
-			lead = " AS " + token.Quote(p.tokens[h.to-1].Name())
+	for _, ref := range q.refs {
+		parts = append(parts, lead+q.text[at:q.tokens[ref.from].Pos]+" ")
+		if lead, at = " ", q.tokens[ref.to-1].End(); q.isItem(ref) {
+			lead = " AS " + token.Quote(q.tokens[ref.to-1].Name())
 		}
 	}
-	return append(parts, lead+p.text[at:]+")")
+	return append(parts, lead+q.text[at:]+")")
 }
 
-// isItem reports whether a hole is all of an item in a select list, which has
+// isItem reports whether a reference is all of an item in a select list, which has
 // its name from it.
-func (p perforated) isItem(h hole) bool {
-	if !p.tokens.At(h.from-1).Is("select", "distinct", "all", ",") ||
-		!p.tokens.At(h.to).Is(",", ")", "from", "where", "group", "order", "limit", "union", "except", "intersect") {
+func (q subqueryText) isItem(ref outerRef) bool {
+	if !q.tokens.At(ref.from-1).Is("select", "distinct", "all", ",") ||
+		!q.tokens.At(ref.to).Is(",", ")", "from", "where", "group", "order", "limit", "union", "except", "intersect") {
 		return false
 	}
-	for i, depth := h.from-1, 0; i >= 0 && depth >= 0; i-- {
-		switch t := p.tokens[i]; {
+	for i, depth := ref.from-1, 0; i >= 0 && depth >= 0; i-- {
+		switch t := q.tokens[i]; {
 		case t.Is(")"):
 			depth++
 		case t.Is("("):
 			depth--
-		case depth == 0 && (t.Is("select", "by", "limit") || t.Is("from") && !p.tokens.At(i-1).Is("distinct")):
+		case depth == 0 && (t.Is("select", "by", "limit") || t.Is("from") && !q.tokens.At(i-1).Is("distinct")):
 			return t.Is("select")
 		}
 	}
@@ -133,19 +132,19 @@ func (p perforated) isItem(h hole) bool {
 // outer values is an error. The suspect, if any, keeps its name, and probe
 // returns where that stands. It is put in a SELECT of its own, since SQLite
 // gives no place for an error that is directly in an ON clause.
-func (s *scope) probe(p perforated, suspect *hole) (offset int, err error) {
+func (s *scope) probe(q subqueryText, suspect *outerRef) (offset int, err error) {
 	if suspect != nil {
-		p = p.with(*suspect)
+		q = q.with(*suspect)
 	}
 	query := "SELECT 1 FROM (SELECT NULL AS pq_value) AS pq_outer GROUP BY EXISTS "
-	for i, part := range p.parts() {
+	for i, part := range q.parts() {
 		switch query += part; {
-		case i == len(p.holes):
-		case p.holes[i].value != nil:
+		case i == len(q.refs):
+		case q.refs[i].value != nil:
 			query += "pq_outer.pq_value"
 		default:
 			query += "(SELECT "
-			offset, query = len(query), query+p.tokens[suspect.from:suspect.to].String()+")"
+			offset, query = len(query), query+q.tokens[suspect.from:suspect.to].String()+")"
 		}
 	}
 	_, err = s.catalog.Columns(query)
@@ -154,17 +153,17 @@ func (s *scope) probe(p perforated, suspect *hole) (offset int, err error) {
 
 // firstUnresolved finds the use of a name at which SQLite gives up. Its other
 // uses may mean the subquery's own columns.
-func (s *scope) firstUnresolved(p perforated, name *ast.Expr) (hole, bool) {
-	for i := range p.tokens {
-		path, next := p.tokens.Names(i)
-		if !slices.Equal(path, name.Path) || p.tokens.At(i-1).Is(".") || slices.ContainsFunc(p.holes, func(h hole) bool { return h.from == i }) {
+func (s *scope) firstUnresolved(q subqueryText, name *ast.Expr) (outerRef, bool) {
+	for i := range q.tokens {
+		path, next := q.tokens.Names(i)
+		if !slices.Equal(path, name.Path) || q.tokens.At(i-1).Is(".") || slices.ContainsFunc(q.refs, func(ref outerRef) bool { return ref.from == i }) {
 			continue
 		}
-		suspect := hole{from: i, to: next}
-		offset, err := s.probe(p, &suspect)
-		if e, ok := errors.AsType[*fault.Error](err); ok && e.Offset == offset && unresolved(err, p.text) != nil {
+		suspect := outerRef{from: i, to: next}
+		offset, err := s.probe(q, &suspect)
+		if e, ok := errors.AsType[*fault.Error](err); ok && e.Offset == offset && findReported(err, q.tokens, fault.NoColumn) != nil {
 			return suspect, true
 		}
 	}
-	return hole{}, false
+	return outerRef{}, false
 }

@@ -82,10 +82,7 @@ func (s *scope) refuseLater(early []earlyNames) error {
 	return nil
 }
 
-func (s *scope) has(name *ast.Expr) bool {
-	e, err := s.local(name)
-	return e != nil || err != nil
-}
+func (s *scope) has(name *ast.Expr) bool { return len(s.matching(name)) > 0 }
 
 // using returns the conditions of USING or NATURAL, and merges the columns.
 func (s *scope) using(source *ast.Source, right []*named) (conds []*ast.Expr, err error) {

@@ -85,19 +85,19 @@ func (r *rewriter) planJoin(in *plan.Input, sizing plan.Sizing, described bool) 
 	if !r.catalog.AnySynopses() && len(f.Tables) == 1 {
 		return nil // nobody needs telling that it has none
 	}
-	route, err := o.route(in.SQL)
-	if err == nil && route == nil && !f.fixed { // SQLite has not flattened it, or knows two tables by one name
-		route, err = o.route(sql.PrintSelect(f.selecting(f.items, indexes(len(f.Tables)), ast.Inner, f.Conds)))
+	route, known, err := o.route(in.SQL)
+	if err == nil && !known && !f.fixed { // SQLite has not flattened it, or knows two tables by one name
+		route, known, err = o.route(sql.PrintSelect(f.selecting(f.items, indexes(len(f.Tables)), ast.Inner, f.Conds)))
 	}
 	if err != nil {
 		return err
 	}
-	if current && route != nil && !f.fixed && len(f.Tables) > 1 && len(f.Tables) <= maxOrdered {
+	if current && known && !f.fixed && len(f.Tables) > 1 && len(f.Tables) <= maxOrdered {
 		better, gain, err := o.improve(route)
 		if err != nil {
 			return err
 		}
-		if better != nil {
+		if gain >= clearGain {
 			route, join.Gain, in.Select = better, gain, o.forced(better)
 			in.SQL, in.Parted = sql.PrintSelect(in.Select), r.parted(in.Select)
 		}
@@ -128,35 +128,34 @@ func (o *orderer) forced(route []access) *ast.Select {
 	return o.selecting(o.items, tablesOf(route), ast.Cross, o.Conds)
 }
 
-// improve returns a route that is clearly cheaper than SQLite's, or nil.
-func (o *orderer) improve(own []access) (better []access, gain float64, err error) {
+// improve returns the cheapest route that it finds, and how many times dearer
+// SQLite's own is. It looks only for one that would be a clear gain.
+func (o *orderer) improve(own []access) (best []access, gain float64, err error) {
 	cost := o.cost(own)
 	if cost < trivialCost || cost < clearGain*outputCost*o.estimator.Size(o.All(), 0) {
-		return nil, 0, nil
+		return own, 1, nil
 	}
-	if better, err = o.search(cost / clearGain); better == nil || slices.Equal(tablesOf(better), tablesOf(own)) {
-		return nil, 0, err
+	indexed, err := o.indexed()
+	if err != nil {
+		return own, 1, err
+	}
+	best, ok := o.search(indexed, cost/clearGain)
+	if !ok || slices.Equal(tablesOf(best), tablesOf(own)) {
+		return own, 1, nil
 	}
 	// The indexes are still SQLite's to choose, so its choice is what must be cheap.
-	if better, err = o.route(sql.PrintSelect(o.forced(better))); better == nil {
-		return nil, 0, err
+	if best, ok, err = o.route(sql.PrintSelect(o.forced(best))); !ok {
+		return own, 1, err
 	}
-	if gain = cost / o.cost(better); !(gain >= clearGain) {
-		return nil, 0, nil
-	}
-	return better, gain, nil
+	return best, cost / o.cost(best), nil
 }
 
-// search returns the cheapest route that it finds below a cost, or nil.
-func (o *orderer) search(limit float64) ([]access, error) {
+// search returns the cheapest route that it finds below a cost.
+func (o *orderer) search(indexed [][]access, limit float64) (_ []access, found bool) {
 	type partial struct {
 		route  []access
 		tables plan.Set
 		cost   float64
-	}
-	indexed, err := o.indexed()
-	if err != nil {
-		return nil, err
 	}
 	beam := []partial{{}}
 	for range o.Tables {
@@ -176,10 +175,10 @@ func (o *orderer) search(limit float64) ([]access, error) {
 		outlook := func(p partial) float64 { return p.cost + seekCost*o.estimator.Size(p.tables, 0) }
 		slices.SortStableFunc(next, func(a, b partial) int { return cmp.Compare(outlook(a), outlook(b)) })
 		if beam = next[:min(len(next), beamWidth)]; len(beam) == 0 {
-			return nil, nil
+			return nil, false
 		}
 	}
-	return beam[0].route, nil
+	return beam[0].route, true
 }
 
 // candidates returns the tables that may come next: those that share a key with

@@ -6,21 +6,21 @@
 // Selection, projection, renaming, product and UNION ALL need nothing more.
 // An operator that combines lineage across rows becomes a stage.
 //
-//	from.go      tables, views, derived tables and inner joins
-//	select.go    selection, projection and renaming
-//	set.go       DISTINCT and the set operators
-//	group.go     GROUP BY, aggregates and HAVING
-//	subquery.go  EXISTS, IN and scalar subqueries
-//	outer.go     outer joins
-//	certain.go   the parts that read no uncertain table, which stay as written
+//	from.go        tables, views, derived tables and inner joins
+//	select.go      selection, projection and renaming
+//	set.go         DISTINCT and the set operators
+//	group.go       GROUP BY, aggregates and HAVING
+//	subquery.go    EXISTS, IN and scalar subqueries
+//	outer.go       outer joins
+//	certain.go     the parts that read no uncertain table, which stay as written
 //	correlated.go  outer columns inside such a part
-//	summary.go   EXPECTED, HISTOGRAM and the other summaries
-//	quantity.go  the forms of expression that need no list of outcomes
-//	compared.go  comparisons, and their thresholds
-//	uses.go      how the plan uses each aggregate, so that few values need listing
-//	answer.go    the outermost query
-//	graph.go     a query as a join of stored tables, for ESTIMATE
-//	order.go     join order, with flat.go and access.go
+//	summary.go     EXPECTED, HISTOGRAM and the other summaries
+//	quantity.go    the forms of expression that need no list of outcomes
+//	compared.go    comparisons, and their thresholds
+//	uses.go        how the plan uses each aggregate, so that few values need listing
+//	answer.go      the outermost query
+//	graph.go       a query as a join of stored tables, for ESTIMATE
+//	order.go       join order, with flat.go and access.go
 package rewrite
 
 import (
@@ -79,8 +79,20 @@ func Query(c *catalog.Catalog, tokens token.List, options plan.Options) (*plan.P
 	if tables, err := r.uncertainIn(tokens, nil); err != nil || len(tables) == 0 {
 		return nil, err
 	}
-	p, err := r.answer(tokens, options)
-	if err != nil || p == nil {
+	q, err := sql.ParseQuery(tokens)
+	if err != nil {
+		return nil, err
+	}
+	if q.With != nil { // perhaps only a CTE that is never used reads one
+		if tables, err := r.uncertainIn(tokens[len(q.With.Tokens):], env{}.within(q).with); err != nil || len(tables) == 0 {
+			return nil, err
+		}
+	}
+	if err := refuseRandom(tokens); err != nil {
+		return nil, err
+	}
+	p, err := r.answer(q, tokens[0].Pos, options)
+	if err != nil {
 		return nil, err
 	}
 	r.schedule(p, p.Answer)
@@ -142,14 +154,14 @@ func (r *rewriter) print(stages []*plan.Stage, named bool) {
 	}
 	for _, stage := range stages {
 		for _, in := range r.inputs[stage] {
-			whole := len(in.from) == 1 && in.from[0].Path != nil && len(in.where) == 0
-			printed := &plan.Input{Width: len(in.columns), Right: in.right, FullScan: whole}
+			fullScan := len(in.from) == 1 && in.from[0].Path != nil && len(in.where) == 0
+			printed := &plan.Input{Width: len(in.columns), Right: in.right, FullScan: fullScan}
 			var columns []*ast.Expr
 			for _, e := range in.columns {
 				printed.Collated, columns = append(printed.Collated, collated(e)), append(columns, e)
 			}
 			for _, f := range in.factors {
-				once := f.table != nil && f.table.Probability != nil && (whole || !f.table.Exclusive) &&
+				once := f.table != nil && f.table.Probability != nil && (fullScan || !f.table.Exclusive) &&
 					!named && uses[f.table] == 1 && !f.repeats && len(in.from) == 1
 				switch printed.Factors = append(printed.Factors, plan.Factor{Table: f.table, Once: once}); {
 				case once && f.table.Exclusive:

@@ -73,7 +73,7 @@ type column struct {
 
 func plainColumn(name string, e *ast.Expr) column { return column{name: name, expr: e, merged: e} }
 
-// placedAt returns a column's expression with the place of one of its uses.
+// placedAt returns e with another place in the statement.
 func placedAt(e *ast.Expr, pos int) *ast.Expr {
 	placed := *e
 	placed.Pos = pos
@@ -93,8 +93,8 @@ func (t *named) column(name string) *column {
 	return nil
 }
 
-// local finds a column of this scope's tables. It returns nil if there is none.
-func (s *scope) local(name *ast.Expr) (*ast.Expr, error) {
+// matching returns the columns of this scope's tables that a name may mean.
+func (s *scope) matching(name *ast.Expr) []*ast.Expr {
 	qualifier, last := name.Path[:len(name.Path)-1], name.Path[len(name.Path)-1]
 	var columns, rowids []*ast.Expr
 	for _, t := range s.tables {
@@ -109,37 +109,33 @@ func (s *scope) local(name *ast.Expr) (*ast.Expr, error) {
 		}
 	}
 	if columns == nil {
-		columns = rowids
+		return rowids
 	}
-	switch len(columns) {
-	case 0:
-		return nil, nil
-	case 1:
-		return placedAt(columns[0], name.Pos), nil
-	}
-	return nil, fault.Unresolved(fault.AmbiguousColumn, name.Pos, strings.Join(name.Path, "."))
+	return columns
 }
 
 // lookup resolves a name as SQLite does: to a column, an alias in the select
-// list, or the same in a query further out. It returns nil if there is none.
-func (s *scope) lookup(name *ast.Expr) (*ast.Expr, error) {
+// list, or the same in a query further out.
+func (s *scope) lookup(name *ast.Expr) (e *ast.Expr, found bool, err error) {
 	if e := s.answerColumn(name); e != nil {
-		return e, nil
+		return e, true, nil
 	}
-	if e, err := s.local(name); e != nil || err != nil {
-		return e, err
+	if columns := s.matching(name); len(columns) == 1 {
+		return placedAt(columns[0], name.Pos), true, nil
+	} else if len(columns) > 1 {
+		return nil, false, fault.Unresolved(fault.AmbiguousColumn, name.Pos, strings.Join(name.Path, "."))
 	}
 	if item := s.aliased(name); item != nil {
-		return s.bindItem(item)
+		e, err = s.bindItem(item)
+		return e, err == nil, err
 	}
 	if s.domain == nil {
-		return nil, nil
+		return nil, false, nil
 	}
-	outer, err := s.domain.outer.lookup(name)
-	if outer == nil {
-		return nil, err
+	if e, found, err = s.domain.outer.lookup(name); found {
+		e = s.domain.param(e)
 	}
-	return s.domain.param(outer), nil
+	return e, found, err
 }
 
 func (s *scope) answerColumn(name *ast.Expr) *ast.Expr {
@@ -167,9 +163,9 @@ func (s *scope) aliased(name *ast.Expr) *ast.Expr {
 }
 
 func (s *scope) resolve(name *ast.Expr) (*ast.Expr, error) {
-	e, err := s.lookup(name)
+	e, found, err := s.lookup(name)
 	switch {
-	case e != nil || err != nil:
+	case found || err != nil:
 		return e, err
 	case name.Truth() != nil:
 		return name.Truth(), nil
