@@ -109,6 +109,7 @@ func (o *outermost) list(names []string, arms []*arm) {
 }
 
 func (o *outermost) groups(s *selection) error {
+	s.isAnswer = true
 	g, err := s.group()
 	if err != nil {
 		return err

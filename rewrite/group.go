@@ -45,6 +45,7 @@ type grouping struct {
 	stage *plan.Stage
 	// The expressions over the input that the stage's columns stand for.
 	keys, fixed, calls []*ast.Expr
+	shown              []*ast.Expr // the select list
 	side               *side
 	first              int // the stage's first column after the domain's number
 
@@ -63,7 +64,13 @@ func (s *selection) group(others ...*ast.Expr) (*grouping, error) {
 	}
 	g.stage = s.newStage(plan.Group, s.pos, len(g.keys))
 	g.stage.OneRow, s.groupings[g.stage] = g.keys == nil, g
-	for _, e := range slices.Concat(s.bound, s.having, others) {
+	g.shown = slices.Clone(s.bound)
+	for i, e := range s.bound {
+		if s.isAnswer && g.recollated(e) { // a group is one answer, however its key is spelled
+			g.shown[i] = g.keys[g.keyIndex(e)]
+		}
+	}
+	for _, e := range slices.Concat(g.shown, s.having, others) {
 		g.collect(e)
 	}
 	if g.stage.OneRow && g.fixed != nil {
@@ -117,14 +124,25 @@ func (g *grouping) keyIndex(e *ast.Expr) int {
 	if e.Kind == ast.Literal {
 		return -1
 	}
-	return slices.IndexFunc(g.keys, func(key *ast.Expr) bool {
-		return ast.Equal(key, e) || key.Kind == ast.Collate && ast.Equal(key.Args[0], e)
-	})
+	if i := indexOf(g.keys, e); i >= 0 {
+		return i
+	}
+	return slices.IndexFunc(g.keys, func(key *ast.Expr) bool { return key.Kind == ast.Collate && ast.Equal(key.Args[0], e) })
+}
+
+// recollated reports whether e is a column that is a key only under a COLLATE.
+// The key's column has that collation, so e needs one of its own to compare by.
+func (g *grouping) recollated(e *ast.Expr) bool {
+	return g.keyIndex(e) >= 0 && indexOf(g.keys, e) < 0 && collated(e) && explicitCollation(e) == nil
 }
 
 // collect notes the aggregates and bare columns of an expression.
 func (g *grouping) collect(e *ast.Expr) {
 	switch {
+	case g.recollated(e):
+		if indexOf(g.fixed, e) < 0 {
+			g.fixed, g.stage.Fixed = append(g.fixed, e), append(g.stage.Fixed, plan.Fixed{Pos: e.Pos, RepeatsKey: true})
+		}
 	case g.keyIndex(e) >= 0:
 	case e.IsAggregate():
 		if indexOf(g.calls, e) < 0 {
@@ -173,11 +191,11 @@ func (g *grouping) arguments() (args []*ast.Expr) {
 // lift rewrites an expression over the input into one over the stage.
 func (g *grouping) lift(e *ast.Expr) *ast.Expr {
 	return e.Replace(func(e *ast.Expr) *ast.Expr {
-		if i := g.keyIndex(e); i >= 0 {
-			return standIn(g.side.column(g.first+i), e)
-		}
 		if i := indexOf(g.fixed, e); i >= 0 {
 			return g.side.column(g.stage.Keys + i)
+		}
+		if i := g.keyIndex(e); i >= 0 {
+			return standIn(g.side.column(g.first+i), e)
 		}
 		if e.Kind == ast.Binary && hasAggregate(e) && isLinear(e) {
 			return g.decimal(e)
@@ -205,7 +223,7 @@ func (g *grouping) liftAll(exprs []*ast.Expr) (lifted []*ast.Expr) {
 func (g *grouping) outcomes() *arm {
 	var b block
 	b.add(g.side, ast.Inner, g.liftAll(g.having)...)
-	return g.project(b, g.liftAll(g.bound))
+	return g.project(b, g.liftAll(g.shown))
 }
 
 // direct returns the stage's columns that make up the select list, if the

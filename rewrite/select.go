@@ -16,6 +16,8 @@ type selection struct {
 	block  block
 	names  []string
 	having []*ast.Expr
+	// isAnswer is set if the rows of its groups are the answers.
+	isAnswer bool
 }
 
 // resolveSelect binds all of a SELECT but its GROUP BY.

@@ -84,6 +84,7 @@ var narrowings = [][2]string{
 	{"SELECT a FROM " + totals + " WHERE i > 2 * a - 1", "sum[>]"},
 	{"SELECT a FROM (SELECT a, i, a + 1 AS most FROM " + totals + ") WHERE i <= most", "sum[>]"},
 	{"SELECT lower(n) FROM (SELECT n, COUNT(*) AS i FROM s GROUP BY n) WHERE i > (n = 'X')", "count[>]"},
+	{"SELECT lower(n) FROM (SELECT n, COUNT(*) AS i FROM s GROUP BY n COLLATE BINARY) WHERE i > (n = 'X')", "count[>]"},
 
 	// What hands the value on.
 	{"SELECT coalesce(SUM(v), 0) < 1 FROM r", "sum[<]"},

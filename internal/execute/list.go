@@ -141,7 +141,7 @@ func checkFixed(stage *plan.Stage, t *pctable.Table) error {
 		variants, _ := t.Variants(g)
 		for _, v := range variants[1:] {
 			for i, fixed := range stage.Fixed {
-				if a, b := variants[0].Tuple[stage.Keys+i], v.Tuple[stage.Keys+i]; a != b {
+				if a, b := variants[0].Tuple[stage.Keys+i], v.Tuple[stage.Keys+i]; a != b && !fixed.RepeatsKey {
 					return fault.At(fault.Unsupported, fixed.Pos, "the bare column %s beside GROUP BY is not supported over uncertain rows "+
 						"unless the group fixes it, but one has both %.40s and %.40s: group by it, or aggregate it", fixed.Name, a.SQL(), b.SQL())
 				}

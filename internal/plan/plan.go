@@ -135,6 +135,9 @@ type Stage struct {
 type Fixed struct {
 	Name string
 	Pos  int
+	// RepeatsKey is set if it is a key again, without the key's COLLATE. Like the
+	// key, it may then be spelled in several ways in one group.
+	RepeatsKey bool
 }
 
 // Func is an aggregate function.
