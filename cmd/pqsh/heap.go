@@ -14,6 +14,7 @@ var prepareOnce = sync.OnceFunc(grow.PrepareHeap)
 // which a short run over a small file would not win back.
 func prepareHeap(database string) {
 	const largeFile = 4 << 20
+	grow.UseHugePages()
 	delay := 40 * time.Millisecond
 	if info, err := os.Stat(database); err == nil && info.Size() > largeFile {
 		delay = 0

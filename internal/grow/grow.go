@@ -12,10 +12,18 @@ func For[T any](s []T, n int) []T {
 	return append(Make[T](max(2*cap(s), len(s)+n))[:0], s...)
 }
 
+// Needs returns the bytes that For would allocate.
+func Needs[T any](s []T, n int) int {
+	if len(s)+n <= cap(s) {
+		return 0
+	}
+	return max(2*cap(s), len(s)+n) * int(unsafe.Sizeof(s[0]))
+}
+
 // Make is make for a slice that may be large.
 func Make[T any](n int) []T {
 	s := make([]T, n)
-	if n > 0 {
+	if n > 0 && hugePages.Load() {
 		useHugePages(unsafe.Pointer(&s[0]), uintptr(n)*unsafe.Sizeof(s[0]))
 	}
 	return s

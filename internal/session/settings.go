@@ -12,6 +12,7 @@ import (
 	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/execute"
 	"github.com/pqsh/pqsh/internal/fault"
+	"github.com/pqsh/pqsh/internal/grow"
 	"github.com/pqsh/pqsh/internal/synopsis"
 	"github.com/pqsh/pqsh/internal/token"
 	"github.com/pqsh/pqsh/internal/value"
@@ -23,7 +24,12 @@ type settings struct {
 	synopsis    synopsis.Options
 }
 
-var defaultSettings = settings{Settings: execute.DefaultSettings, uncertainty: true, synopsis: synopsis.Options{Size: synopsis.DefaultSize}}
+var defaultSettings = func() settings {
+	s := settings{Settings: execute.DefaultSettings, uncertainty: true, synopsis: synopsis.Options{Size: synopsis.DefaultSize}}
+	// The heap can be twice what is live, and threads and SQLite need room too.
+	s.Memory = min(s.Memory, max(16, grow.Room()/4>>20)<<20)
+	return s
+}()
 
 // setting reads and writes one field of settings.
 type setting struct {
