@@ -49,3 +49,18 @@ func TestScansInPartsSeeEachRowOnce(t *testing.T) {
 	_, err = fetch(t.Context(), conn, "SELECT COUNT(*) FROM b")
 	expectError(t, err, pqsh.BadData, "the block k = 17500")
 }
+
+func TestScansInPartsKeepTheRulesOfLike(t *testing.T) {
+	conn := open(t, filepath.Join(t.TempDir(), "large.db"), `PRAGMA synchronous = off;`+fill("t", "printf('Name %030d', i) AS name", 80_000)+`
+		ALTER TABLE t ADD matches AS (name LIKE 'name%'); ALTER TABLE t SET PROBABILITY 0.5`)
+	expect(t, conn, "SELECT EXPECTED(SUM(matches)) FROM t", "40000 1")
+	ask(t, conn, "PRAGMA case_sensitive_like = on")
+	expect(t, conn, "SELECT EXPECTED(SUM(matches)) FROM t", "0 1")
+}
+
+func TestGapsInRowidsTakeNoMemory(t *testing.T) {
+	conn := open(t, filepath.Join(t.TempDir(), "sparse.db"), `PRAGMA synchronous = off; CREATE TABLE t (id INTEGER PRIMARY KEY, pad);
+		WITH RECURSIVE c(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM c LIMIT 1000) INSERT INTO t SELECT i * 10000, zeroblob(30000) FROM c;
+		ALTER TABLE t SET PROBABILITY 0.5; SET memory = '24MB'`)
+	expect(t, conn, "SELECT EXPECTED(SUM(id / 10000)) FROM t", "250250 1")
+}

@@ -1,6 +1,7 @@
 package aggregate
 
 import (
+	"context"
 	"slices"
 
 	"github.com/pqsh/pqsh/internal/execute/keys"
@@ -49,11 +50,12 @@ func Deduplicate(aggregates []plan.Aggregate, rows *Rows, store *lineage.Store) 
 		}
 		index := keys.New(1)
 		numbers := index.Add(nil, rows.Args[arg:arg+1])
-		classes, n := index.Classes(rows.Collations[arg : arg+1])
+		ctx := context.Background() // under which neither call can fail
+		classes, n, _ := index.Classes(ctx, rows.Collations[arg:arg+1])
 		if classes != nil {
 			numbers = keys.Gather(classes, numbers)
 		}
-		order, starts := keys.Arrange(numbers, n)
+		order, starts, _ := keys.Arrange(ctx, numbers, n)
 		for class := range n {
 			members := order[starts[class]:starts[class+1]]
 			if first := int(members[0]); rows.Args[arg].Kinds[first] != value.Null {

@@ -4,10 +4,12 @@ package keys
 
 import (
 	"bytes"
+	"context"
 	"hash/maphash"
 	"slices"
 
 	"github.com/pqsh/pqsh/internal/grow"
+	"github.com/pqsh/pqsh/internal/meter"
 	"github.com/pqsh/pqsh/internal/value"
 )
 
@@ -46,6 +48,19 @@ func New(width int) *Index {
 
 // Len returns the number of distinct tuples.
 func (x *Index) Len() int { return x.len }
+
+// Growth returns about how many bytes adding so many tuples could allocate.
+func (x *Index) Growth(tuples int) (bytes int) {
+	for _, c := range x.Columns {
+		if bytes += grow.Needs(c.Kinds, tuples) + grow.Needs(c.Bits, tuples); x.len > 0 {
+			bytes += grow.Needs(c.Bytes, len(c.Bytes)/x.len*tuples)
+		}
+	}
+	if 2*(x.hashed+tuples) >= len(x.slots) {
+		bytes += grow.Needs(x.slots, 1)
+	}
+	return bytes
+}
 
 // Add appends to dst the number of each row of columns, adding those that are new.
 func (x *Index) Add(dst []int32, columns []value.Column) []int32 {
@@ -164,43 +179,91 @@ func (x *Index) grow() {
 // columns as there are collations: 1 equals 1.0, and text compares by its
 // collation. It returns each tuple's class, or nil if each is its own, and the
 // number of classes.
-func (x *Index) Classes(collations []value.Collation) (classes []int32, n int) {
+func (x *Index) Classes(ctx context.Context, collations []value.Collation) (classes []int32, n int, err error) {
 	loose := len(collations) < len(x.Columns)
 	for c, collation := range collations {
 		has := func(kind value.Kind) bool { return slices.Contains(x.Columns[c].Kinds, kind) }
 		loose = loose || has(value.Real) && has(value.Integer) || collation != value.Binary && has(value.Text)
 	}
 	if !loose {
-		return nil, x.len
-	}
-	canonical := make([]value.Column, len(collations))
-	for c, collation := range collations {
-		for i := range x.len {
-			canonical[c].Append(value.Canonical(x.Columns[c].At(i), collation))
-		}
+		return nil, x.len, nil
 	}
 	merged := New(len(collations))
-	if classes = merged.Add(nil, canonical); merged.len == x.len {
-		return nil, x.len
+	for from := 0; from < x.len; from += piece {
+		if err := meter.Reserve(ctx, merged.Growth(piece)+grow.Needs(classes, piece)); err != nil {
+			return nil, 0, err
+		}
+		to, canonical := min(x.len, from+piece), make([]value.Column, len(collations))
+		for c, collation := range collations {
+			for i := from; i < to; i++ {
+				canonical[c].Append(value.Canonical(x.Columns[c].At(i), collation))
+			}
+		}
+		classes = merged.Add(grow.For(classes, to-from), canonical)
 	}
-	return classes, merged.len
+	if merged.len == x.len {
+		classes = nil
+	}
+	return classes, merged.len, nil
+}
+
+// piece is how many rows are handled between looks at the meter.
+const piece = 1 << 14
+
+// inPieces calls work for each piece of n rows, until ctx ends.
+func inPieces(ctx context.Context, n int, work func(from, to int)) error {
+	for from := 0; from < n; from += piece {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		work(from, min(n, from+piece))
+	}
+	return nil
 }
 
 // Arrange sorts rows by their group, keeping their order within each. Group g
 // is then the rows order[starts[g]:starts[g+1]].
-func Arrange(groups []int32, n int) (order, starts []int32) {
+func Arrange(ctx context.Context, groups []int32, n int) (order, starts []int32, err error) {
+	if err := meter.Reserve(ctx, 4*(len(groups)+n)); err != nil {
+		return nil, nil, err
+	}
 	order, starts = grow.Make[int32](len(groups)), make([]int32, n+2)
-	for _, g := range groups {
-		starts[g+2]++
+	err = inPieces(ctx, len(groups), func(from, to int) {
+		for _, g := range groups[from:to] {
+			starts[g+2]++
+		}
+	})
+	if err != nil {
+		return nil, nil, err
 	}
 	for g := range n {
 		starts[g+2] += starts[g+1]
 	}
-	for i, g := range groups {
-		order[starts[g+1]] = int32(i)
-		starts[g+1]++
+	err = inPieces(ctx, len(groups), func(from, to int) {
+		for i, g := range groups[from:to] {
+			order[starts[g+1]] = int32(from + i)
+			starts[g+1]++
+		}
+	})
+	return order, starts[:n+1], err
+}
+
+// Reorder replaces *s by what Gather returns, for a slice that may be large.
+func Reorder[T any](ctx context.Context, s *[]T, order []int32) error {
+	old := *s
+	if old == nil {
+		return nil
 	}
-	return order, starts[:n+1]
+	if err := meter.Reserve(ctx, grow.Needs([]T(nil), len(order))); err != nil {
+		return err
+	}
+	gathered := grow.Make[T](len(order))
+	*s = gathered
+	return inPieces(ctx, len(order), func(from, to int) {
+		for i, at := range order[from:to] {
+			gathered[from+i] = old[at]
+		}
+	})
 }
 
 // Gather returns the elements of s in the given order. A nil s stays nil.

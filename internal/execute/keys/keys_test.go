@@ -1,8 +1,12 @@
 package keys
 
 import (
+	"cmp"
+	"context"
 	"math/rand/v2"
 	"slices"
+	"strconv"
+	"strings"
 	"testing"
 
 	"github.com/pqsh/pqsh/internal/value"
@@ -71,15 +75,48 @@ func TestIndexAgreesWithSearching(t *testing.T) {
 		if len(classes) == len(tuples) {
 			want = nil
 		}
-		if got, n := index.Classes(collations); !slices.Equal(got, want) || n != len(classes) {
+		if got, n, err := index.Classes(t.Context(), collations); err != nil || !slices.Equal(got, want) || n != len(classes) {
 			t.Fatalf("Classes(%v) numbered %v as %v, want %v", collations, tuples, got, want)
 		}
 	}
 }
 
 func TestArrange(t *testing.T) {
-	order, starts := Arrange([]int32{2, 0, 2, 3, 0}, 4)
-	if !slices.Equal(order, []int32{1, 4, 0, 2, 3}) || !slices.Equal(starts, []int32{0, 2, 2, 4, 5}) {
+	order, starts, err := Arrange(t.Context(), []int32{2, 0, 2, 3, 0}, 4)
+	if err != nil || !slices.Equal(order, []int32{1, 4, 0, 2, 3}) || !slices.Equal(starts, []int32{0, 2, 2, 4, 5}) {
 		t.Errorf("got %v, %v", order, starts)
+	}
+}
+
+func TestManyRowsAreGroupedInPieces(t *testing.T) {
+	const rows, groups = 3*piece + 5, 1000
+	var column value.Column
+	for i := range rows {
+		column.Append(value.String(strconv.Itoa(i%groups) + strings.Repeat(" ", i/groups)))
+	}
+	index, collations := New(1), []value.Collation{value.RTrim}
+	numbers := index.Add(nil, []value.Column{column})
+	classes, n, err := index.Classes(t.Context(), collations)
+	if err != nil || n != groups {
+		t.Fatalf("got %d classes, %v", n, err)
+	}
+	order, starts, err := Arrange(t.Context(), classes, n)
+	if err = cmp.Or(err, Reorder(t.Context(), &numbers, order)); err != nil {
+		t.Fatal(err)
+	}
+	for g := range groups {
+		for k, row := range numbers[starts[g]:starts[g+1]] {
+			if int(row) != g+k*groups {
+				t.Fatalf("row %d of group %d is %d", k, g, row)
+			}
+		}
+	}
+
+	ended, cancel := context.WithCancel(t.Context())
+	cancel()
+	_, _, classesErr := index.Classes(ended, collations)
+	_, _, arrangeErr := Arrange(ended, classes, n)
+	if classesErr == nil || arrangeErr == nil || Reorder(ended, &numbers, order) == nil {
+		t.Error("work went on after its context had ended")
 	}
 }

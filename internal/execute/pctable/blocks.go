@@ -1,6 +1,8 @@
 package pctable
 
 import (
+	"cmp"
+	"context"
 	"fmt"
 	"math"
 	"slices"
@@ -10,6 +12,7 @@ import (
 	"github.com/pqsh/pqsh/internal/execute/keys"
 	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/grow"
+	"github.com/pqsh/pqsh/internal/meter"
 	"github.com/pqsh/pqsh/internal/schema"
 	"github.com/pqsh/pqsh/internal/storage"
 	"github.com/pqsh/pqsh/internal/value"
@@ -80,16 +83,17 @@ func (r *Reader) newBlocks(table *schema.Table) (*blocks, error) {
 	if table.Schema == "main" && table.Rowid != "" && !slices.ContainsFunc(table.Exprs(), func(e *ast.Expr) bool { return e.Kind != ast.Name }) {
 		parted = &storage.Parted{SQL: query, Tables: []storage.PartedTable{{Alias: alias, Name: table.Name, Rowid: table.Rowid}}}
 	}
-	in := storage.Input{SQL: query, Width: len(by) + 2, Parted: parted, Expect: func(rows int) error {
-		s.probs, s.key = grow.For(s.probs, rows), grow.For(s.key, rows)
-		return nil
-	}}
+	reserve := func(rows int) error { return reserveMembers(r.ctx, &s.key, &s.probs, rows) }
+	in := storage.Input{SQL: query, Width: len(by) + 2, Parted: parted, Expect: reserve}
 	err := r.db.Scan(r.ctx, in, func(batch *value.Batch) error {
-		s.key = s.keys.Add(grow.For(s.key, batch.Len), batch.Columns[:len(by)])
+		if err := cmp.Or(reserve(batch.Len), meter.Reserve(r.ctx, s.keys.Growth(batch.Len)+s.ids.Growth(batch.Len))); err != nil {
+			return err
+		}
+		s.key = s.keys.Add(s.key, batch.Columns[:len(by)])
 		s.numbers = s.ids.Add(s.numbers[:0], batch.Columns[len(by):][:1])
 		for i, n := range s.numbers {
 			p := batch.Columns[len(by)+1].Float(i)
-			if s.probs = grow.Append(s.probs, p); math.IsNaN(p) {
+			if s.probs = append(s.probs, p); math.IsNaN(p) {
 				s.odd[n] = batch.Columns[len(by)+1].At(i)
 			}
 		}
@@ -103,9 +107,20 @@ func (r *Reader) newBlocks(table *schema.Table) (*blocks, error) {
 	if s.block, n, err = r.blocksOf(table, s.keys, s.key); err != nil {
 		return nil, err
 	}
-	s.members, s.starts = keys.Arrange(s.block, n)
+	if s.members, s.starts, err = keys.Arrange(r.ctx, s.block, n); err != nil {
+		return nil, err
+	}
 	s.made, s.isMade = make([]lineage.Expr, len(s.probs)), make([]bool, n)
 	return s, nil
+}
+
+// reserveMembers makes room for more rows of blocks, if the meter allows it.
+func reserveMembers(ctx context.Context, key *[]int32, probs *[]float64, rows int) error {
+	err := meter.Reserve(ctx, grow.Needs(*key, rows)+grow.Needs(*probs, rows))
+	if err == nil {
+		*key, *probs = grow.For(*key, rows), grow.For(*probs, rows)
+	}
+	return err
 }
 
 // blocksOf returns the block of each row, given the number of its key, and the
@@ -122,11 +137,7 @@ func (r *Reader) blocksOf(table *schema.Table, index *keys.Index, key []int32) (
 			collations[c] = types[c].Collation
 		}
 	}
-	classes, n := index.Classes(collations)
-	if classes != nil {
-		key = keys.Gather(classes, key)
-	}
-	return key, n, nil
+	return classify(r.ctx, index, key, collations)
 }
 
 func (s *blocks) read(columns []value.Column, out *shares) error {
@@ -194,7 +205,8 @@ func (s *blocks) badRow(n int32) error {
 	case s.table.Normalize:
 		return fault.New(fault.BadData, "%s: the weight %g is negative or infinite", s.rowName(n), p)
 	case p > 1:
-		return fault.New(fault.BadData, "%s: the probability %g is outside [0, 1]. If it is a weight, declare the table with NORMALIZE", s.rowName(n), p)
+		return fault.New(fault.BadData, "%s: the probability %g is outside [0, 1]%s. If it is a weight, declare the table with NORMALIZE",
+			s.rowName(n), p, ifPercentage(p))
 	default:
 		v = value.Float(p)
 	}

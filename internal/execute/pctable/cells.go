@@ -2,6 +2,7 @@ package pctable
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"slices"
@@ -16,6 +17,7 @@ import (
 
 // cells is the source for a pc-table. Equal cells are parsed once.
 type cells struct {
+	ctx       context.Context
 	table     *schema.Table
 	variables *variables
 	texts     *keys.Index
@@ -40,7 +42,7 @@ func (r *Reader) newCells(table *schema.Table) (*cells, error) {
 		}
 		r.variables[database] = &variables{store: r.Store, stored: stored, made: map[string][]cell.Case{}}
 	}
-	return &cells{table: table, variables: r.variables[database], texts: keys.New(1)}, nil
+	return &cells{ctx: r.ctx, table: table, variables: r.variables[database], texts: keys.New(1)}, nil
 }
 
 func (s *cells) read(columns []value.Column, out *shares) error {
@@ -53,6 +55,9 @@ func (s *cells) read(columns []value.Column, out *shares) error {
 		}
 		parsed := &s.parsed[n]
 		if !parsed.done {
+			if err := s.ctx.Err(); err != nil { // one cell can have very many cases
+				return err
+			}
 			cases, err := s.parse(columns[1].At(i))
 			if err != nil {
 				return fault.New(fault.BadData, "%s: bad lineage %.80s: %v", rowName(s.table, columns[0].At(i)), columns[1].At(i).SQL(), err)

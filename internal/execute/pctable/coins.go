@@ -1,6 +1,7 @@
 package pctable
 
 import (
+	"context"
 	"fmt"
 	"slices"
 
@@ -8,6 +9,7 @@ import (
 	"github.com/pqsh/pqsh/internal/execute/keys"
 	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/grow"
+	"github.com/pqsh/pqsh/internal/meter"
 	"github.com/pqsh/pqsh/internal/schema"
 	"github.com/pqsh/pqsh/internal/value"
 	"github.com/pqsh/pqsh/lineage"
@@ -16,6 +18,7 @@ import (
 
 // coins is the source for independent rows: each is a coin of its own.
 type coins struct {
+	ctx     context.Context
 	store   *lineage.Store
 	table   *schema.Table
 	ids     *keys.Index
@@ -35,6 +38,9 @@ func (s *coins) read(columns []value.Column, out *shares) error {
 		}
 		out.conds = s.store.Coins(out.conds, s.probs)
 		return nil
+	}
+	if err := meter.Reserve(s.ctx, s.ids.Growth(len(probs.Kinds))+grow.Needs(s.made, len(probs.Kinds))); err != nil {
+		return err
 	}
 	s.numbers = s.ids.Add(s.numbers[:0], columns[:1])
 	for i, n := range s.numbers {
@@ -68,7 +74,15 @@ func badProbability(place string, v value.Value) error {
 	case !v.IsNumber():
 		return fault.New(fault.BadData, "%s: the probability %.80s is not a number", place, v.SQL())
 	}
-	return fault.New(fault.BadData, "%s: the probability %s is outside [0, 1]", place, v.SQL())
+	return fault.New(fault.BadData, "%s: the probability %s is outside [0, 1]%s", place, v.SQL(), ifPercentage(v.Float()))
+}
+
+// ifPercentage returns advice on a probability that may be a percentage.
+func ifPercentage(p float64) string {
+	if p > 1 && p <= 100 {
+		return ". If it is a percentage, divide it: / 100.0, since / 100 would divide integers"
+	}
+	return ""
 }
 
 // unplacedRow is a bad probability in a row whose identity was not read.

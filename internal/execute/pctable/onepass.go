@@ -2,11 +2,13 @@ package pctable
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"math"
 
 	"github.com/pqsh/pqsh/internal/execute/keys"
 	"github.com/pqsh/pqsh/internal/grow"
+	"github.com/pqsh/pqsh/internal/meter"
 	"github.com/pqsh/pqsh/internal/schema"
 	"github.com/pqsh/pqsh/internal/value"
 	"github.com/pqsh/pqsh/lineage"
@@ -16,6 +18,7 @@ import (
 // just once. The blocks can then be made from its own scan, once that has ended.
 // Until then each possible row has the lineage True.
 type onePassBlocks struct {
+	ctx   context.Context
 	table *schema.Table
 	keys  *keys.Index
 	key   []int32
@@ -25,13 +28,12 @@ type onePassBlocks struct {
 // errBadBlock stands for a fault that reading the table again will name.
 var errBadBlock = errors.New("a block is wrong")
 
-func (s *onePassBlocks) reserve(rows int) {
-	s.key, s.probs = grow.For(s.key, rows), grow.For(s.probs, rows)
-}
-
 func (s *onePassBlocks) read(columns []value.Column, out *shares) error {
 	probs := &columns[len(columns)-1]
-	s.reserve(len(probs.Kinds))
+	rows := len(probs.Kinds)
+	if err := cmp.Or(reserveMembers(s.ctx, &s.key, &s.probs, rows), meter.Reserve(s.ctx, s.keys.Growth(rows))); err != nil {
+		return err
+	}
 	s.key = s.keys.Add(s.key, columns[:len(columns)-1])
 	for i := range probs.Kinds {
 		p, cond := probs.Float(i), lineage.True
@@ -55,7 +57,10 @@ func (s *onePassBlocks) finish(r *Reader, conds []lineage.Expr) error {
 	if err != nil {
 		return err
 	}
-	members, starts := keys.Arrange(block, n)
+	members, starts, err := keys.Arrange(r.ctx, block, n)
+	if err = cmp.Or(err, meter.Reserve(r.ctx, atomBytes*(len(s.probs)+n))); err != nil {
+		return err
+	}
 	r.Store.Reserve(len(s.probs) + n)
 	made := conds
 	if len(conds) < len(s.probs) {
@@ -63,8 +68,12 @@ func (s *onePassBlocks) finish(r *Reader, conds []lineage.Expr) error {
 	}
 	var law []float64
 	var events []lineage.Expr
+	tab := meter.NewTab(r.ctx)
 	for b := range n {
 		rows := members[starts[b]:starts[b+1]]
+		if err := tab.Charge(len(rows)); err != nil {
+			return err
+		}
 		law = law[:0]
 		for _, i := range rows {
 			law = append(law, s.probs[i])
@@ -90,7 +99,7 @@ func (s *onePassBlocks) finish(r *Reader, conds []lineage.Expr) error {
 func (r *Reader) nameBadBlock(table *schema.Table) error {
 	s, err := r.newBlocks(table)
 	for b := 0; err == nil && b < len(s.isMade); b++ {
-		err = s.make(s.members[s.starts[b]:s.starts[b+1]])
+		err = cmp.Or(s.make(s.members[s.starts[b]:s.starts[b+1]]), r.ctx.Err())
 	}
 	return cmp.Or(err, errBadBlock)
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/pqsh/pqsh/internal/execute/cell"
 	"github.com/pqsh/pqsh/internal/execute/keys"
 	"github.com/pqsh/pqsh/internal/fault"
+	"github.com/pqsh/pqsh/internal/meter"
 	"github.com/pqsh/pqsh/internal/plan"
 	"github.com/pqsh/pqsh/internal/schema"
 	"github.com/pqsh/pqsh/internal/storage"
@@ -80,7 +81,7 @@ func (r *Reader) source(table *schema.Table) (s source, err error) {
 	case table.Lineage != nil:
 		s, err = r.newCells(table)
 	default:
-		s = &coins{store: r.Store, table: table, ids: keys.New(1)}
+		s = &coins{ctx: r.ctx, store: r.Store, table: table, ids: keys.New(1)}
 	}
 	r.sources[table] = s
 	return s, err
@@ -104,11 +105,11 @@ func (r *Reader) Read(stage *plan.Stage) (*Table, error) {
 }
 
 func (r *Reader) scan(input *plan.Input, t *Table) error {
-	s := scanner{store: r.Store, input: input, table: t, shares: make([]shares, len(input.Factors))}
+	s := scanner{ctx: r.ctx, tab: meter.NewTab(r.ctx), store: r.Store, input: input, table: t, shares: make([]shares, len(input.Factors))}
 	var onePass *onePassBlocks
 	for _, f := range input.Factors {
 		if f.Once && f.Table.Exclusive {
-			onePass = &onePassBlocks{table: f.Table, keys: keys.New(f.Width() - 1)}
+			onePass = &onePassBlocks{ctx: r.ctx, table: f.Table, keys: keys.New(f.Width() - 1)}
 			s.sources = append(s.sources, onePass)
 			continue
 		}
@@ -136,22 +137,29 @@ func (r *Reader) scan(input *plan.Input, t *Table) error {
 	return err
 }
 
+// atomBytes is the memory that a lineage.Store takes for an atom.
+const atomBytes = 8
+
 // reserve makes room for rows that are known to be coming, which saves copying.
 func (s *scanner) reserve(rows int) error {
-	s.table.reserve(rows)
-	for _, source := range s.sources {
-		switch source := source.(type) {
+	err := s.table.reserve(rows)
+	for i := 0; i < len(s.sources) && err == nil; i++ {
+		switch source := s.sources[i].(type) {
 		case *coins:
-			s.store.Reserve(rows)
+			if err = meter.Reserve(s.ctx, atomBytes*rows); err == nil {
+				s.store.Reserve(rows)
+			}
 		case *onePassBlocks:
-			source.reserve(rows)
+			err = reserveMembers(s.ctx, &source.key, &source.probs, rows)
 		}
 	}
-	return nil
+	return err
 }
 
 // scanner adds the batches of one input to a table.
 type scanner struct {
+	ctx     context.Context
+	tab     meter.Tab
 	store   *lineage.Store
 	input   *plan.Input
 	table   *Table
@@ -213,7 +221,7 @@ func (s *scanner) multiply(row, k int, weight int64, parts []lineage.Expr) error
 		if s.add(row, s.store.And(parts...)) {
 			s.weights = append(s.weights, weight)
 		}
-		return nil
+		return s.tab.Charge(8 * len(parts))
 	}
 	cases, isBag := s.shares[k].bags[row]
 	if !isBag {

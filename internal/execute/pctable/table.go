@@ -1,12 +1,15 @@
 package pctable
 
 import (
+	"cmp"
+	"context"
 	"slices"
 
 	"github.com/pqsh/pqsh/internal/execute/aggregate"
 	"github.com/pqsh/pqsh/internal/execute/keys"
 	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/grow"
+	"github.com/pqsh/pqsh/internal/meter"
 	"github.com/pqsh/pqsh/internal/plan"
 	"github.com/pqsh/pqsh/internal/storage"
 	"github.com/pqsh/pqsh/internal/value"
@@ -50,13 +53,25 @@ func newTable(r *Reader, stage *plan.Stage) *Table {
 	return t
 }
 
-func (t *Table) reserve(rows int) {
+// reserve makes room for more rows, if the meter allows it.
+func (t *Table) reserve(rows int) error {
+	bytes := grow.Needs(t.conds, rows)
+	if t.tuples != nil {
+		bytes += grow.Needs(t.tuple, rows)
+	}
+	for _, c := range t.args {
+		bytes += grow.Needs(c.Kinds, rows) + grow.Needs(c.Bits, rows)
+	}
+	if err := meter.Reserve(t.reader.ctx, bytes); err != nil {
+		return err
+	}
 	if t.conds = grow.For(t.conds, rows); t.tuples != nil {
 		t.tuple = grow.For(t.tuple, rows)
 	}
 	for c := range t.args {
 		t.args[c].Kinds, t.args[c].Bits = grow.For(t.args[c].Kinds, rows), grow.For(t.args[c].Bits, rows)
 	}
+	return nil
 }
 
 // add appends the rows of a batch that from lists, unless there is one for each.
@@ -71,16 +86,25 @@ func (t *Table) add(batch *value.Batch, width int, from []int32, conds []lineage
 		}
 		columns = t.picked
 	}
+	if err := t.reserve(len(conds)); err != nil {
+		return err
+	}
 	if weights != nil || t.weights != nil {
 		t.weights = append(padWeights(t.weights, len(t.conds)), padWeights(weights, len(conds))...)
 	}
-	if t.conds = grow.Extend(t.conds, conds); t.tuples != nil {
-		t.tuple = t.tuples.Add(grow.For(t.tuple, len(conds)), columns[:t.width])
+	if t.conds = append(t.conds, conds...); t.tuples != nil {
+		if err := meter.Reserve(t.reader.ctx, t.tuples.Growth(len(conds))); err != nil {
+			return err
+		}
+		t.tuple = t.tuples.Add(t.tuple, columns[:t.width])
 		if slices.ContainsFunc(t.tuples.Columns, overfull) {
 			return errTooMuchText
 		}
 	}
 	for c := range t.args {
+		if err := meter.Reserve(t.reader.ctx, grow.Needs(t.args[c].Bytes, len(columns[t.width+c].Bytes))); err != nil {
+			return err
+		}
 		if t.args[c].AppendAll(&columns[t.width+c]); overfull(t.args[c]) {
 			return errTooMuchText
 		}
@@ -124,25 +148,35 @@ func (t *Table) arrange() error {
 		t.starts = []int32{0, int32(len(t.conds))}
 		return nil
 	}
-	groups := t.tuple
-	classes, n := t.tuples.Classes(t.collations[:t.stage.Keys])
-	if t.stage.Rule == plan.Domain || t.stage.Rule == plan.Collect {
-		classes, n = nil, t.tuples.Len()
+	ctx, groups, n := t.reader.ctx, t.tuple, t.tuples.Len()
+	var err error
+	if t.stage.Rule != plan.Domain && t.stage.Rule != plan.Collect {
+		if groups, n, err = classify(ctx, t.tuples, t.tuple, t.collations[:t.stage.Keys]); err != nil {
+			return err
+		}
 	}
-	if classes != nil {
-		groups = keys.Gather(classes, t.tuple)
-	}
-	order, starts := keys.Arrange(groups, n)
+	order, starts, err := keys.Arrange(ctx, groups, n)
 	if t.starts = starts; t.leftRows < len(t.conds) {
 		t.original = order
 	}
-	if !slices.IsSorted(order) {
-		t.conds, t.weights, t.tuple = keys.Gather(t.conds, order), keys.Gather(t.weights, order), keys.Gather(t.tuple, order)
-		for c := range t.args {
-			t.args[c] = gather(t.args[c], order)
-		}
+	if err != nil || slices.IsSorted(order) {
+		return err
 	}
-	return nil
+	err = cmp.Or(keys.Reorder(ctx, &t.conds, order), keys.Reorder(ctx, &t.weights, order), keys.Reorder(ctx, &t.tuple, order))
+	for c := range t.args {
+		err = cmp.Or(err, keys.Reorder(ctx, &t.args[c].Kinds, order), keys.Reorder(ctx, &t.args[c].Bits, order))
+	}
+	return err
+}
+
+// classify returns the group of each row, given the number of its tuple, and the
+// number of groups.
+func classify(ctx context.Context, tuples *keys.Index, numbers []int32, collations []value.Collation) (groups []int32, n int, err error) {
+	if groups, n, err = tuples.Classes(ctx, collations); groups == nil {
+		return numbers, n, err
+	}
+	err = keys.Reorder(ctx, &groups, numbers)
+	return groups, n, err
 }
 
 // applyFilters makes an argument NULL where its aggregate's FILTER fails.

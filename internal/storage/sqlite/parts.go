@@ -32,7 +32,8 @@ type parts struct {
 	query string
 	runs  [][]value.Value
 	joins bool
-	// rows bounds the rows of the table that is divided.
+	// rows bounds the rows of the table that is divided. It is 0 if the rowids have
+	// such gaps that a bound would be far too high.
 	rows int
 }
 
@@ -64,14 +65,30 @@ func (c *Conn) divide(ctx context.Context, q storage.Parted, args []value.Value)
 		return nil
 	}
 	p.joins = len(undivided) > 1
-	const leastRowBytes = 8
-	p.rows = int(min(span, uint64(size[0][0].Int()*size[0][1].Int()/leastRowBytes))) + 1
+	if c.isDense(ctx, t, first, span) {
+		const leastRowBytes = 8
+		p.rows = int(min(span, uint64(size[0][0].Int()*size[0][1].Int()/leastRowBytes))) + 1
+	}
 	step := max(partRows, span/maxParts+1)
 	for i := range span/step + 1 {
 		lo := first + int64(i*step)
 		p.runs = append(p.runs, append(slices.Clip(args), value.Int(lo), value.Int(lo+int64(min(step-1, span-i*step)))))
 	}
 	return p
+}
+
+// isDense reports whether most rowids are in use, at some places in their span.
+func (c *Conn) isDense(ctx context.Context, t storage.PartedTable, first int64, span uint64) bool {
+	const places, each = 4, 64
+	for i := range uint64(places) {
+		lo := first + int64(span/(2*places)*(2*i+1))
+		count, err := c.Query(ctx, fmt.Sprintf("SELECT count(*) FROM %s WHERE %s BETWEEN ? AND ?", token.Quote("main", t.Name), t.Rowid),
+			value.Int(lo), value.Int(lo+each-1))
+		if err != nil || count[0][0].Int() < each/2 {
+			return false
+		}
+	}
+	return true
 }
 
 // steps returns SQLite's plan for a query, or nothing if it has none.

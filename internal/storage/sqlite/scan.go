@@ -149,7 +149,7 @@ func (r *relay) produce(ctx context.Context, runs [][]value.Value) {
 func (c *Conn) Scan(ctx context.Context, in storage.Input, read func(*value.Batch) error) error {
 	if in.Parted != nil {
 		if parts := c.divide(ctx, *in.Parted, in.Args); parts != nil {
-			if in.Expect != nil {
+			if in.Expect != nil && parts.rows > 0 {
 				if err := in.Expect(parts.rows); err != nil {
 					return err
 				}
