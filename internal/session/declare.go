@@ -21,6 +21,9 @@ func (st *statement) declare() error {
 	if table == nil || !table.Uncertain() {
 		return nil
 	}
+	if err := st.warnOfDeclaration(table); err != nil {
+		return err
+	}
 	if st.catalog, err = catalog.Load(st.ctx, st.db); err != nil {
 		return err
 	}
@@ -50,6 +53,9 @@ func (st *statement) createVariable() error {
 			return fault.Move(err, outcome.Probability.Pos)
 		}
 		v.Values, v.Probs = append(v.Values, rows[0][0]), append(v.Probs, rows[0][1])
+	}
+	if err := st.warnOfVariable(); err != nil {
+		return err
 	}
 	if err := pctable.CheckVariable(v); err != nil {
 		return fault.Move(err, st.Name.Pos)

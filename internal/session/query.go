@@ -45,6 +45,9 @@ func (st *statement) plan() (*execute.Query, error) {
 	if err := rewrite.PlanJoins(st.catalog, p, st.args, &st.synopses, st.Verb == ast.Explain); err != nil {
 		return nil, err
 	}
+	if err := st.warnOfTables(p); err != nil {
+		return nil, err
+	}
 	return execute.New(execute.Request{
 		DB: st.db, Catalog: st.catalog, Plan: p, Args: st.args, Settings: st.settings.Settings,
 		Drawing: st.Drawing, Stored: st.Verb != ast.Ask && st.Verb != ast.Explain, Warn: st.Warn,

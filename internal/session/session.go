@@ -5,6 +5,7 @@ package session
 
 import (
 	"context"
+	"errors"
 	"iter"
 	"strings"
 
@@ -44,6 +45,17 @@ type statement struct {
 	catalog *catalog.Catalog
 	// holds is set if the last item's distribution is wanted, not its rows.
 	holds bool
+	// warnings are to go with the result, or with the error.
+	warnings []string
+}
+
+// warn tells the user at once if the session can, and otherwise with the result.
+func (st *statement) warn(warning string) {
+	if st.Warn != nil {
+		st.Warn(warning)
+	} else {
+		st.warnings = append(st.warnings, warning)
+	}
 }
 
 // Run runs one statement.
@@ -90,11 +102,15 @@ func (s *Session) Run(ctx context.Context, text string, args []value.Value) (*Re
 		if result != nil {
 			result.Close()
 		}
+		if e, ok := errors.AsType[*fault.Error](err); ok && st.warnings != nil {
+			err = fault.At(e.Kind, e.Offset, "%s (warning: %s)", e.Message, strings.Join(st.warnings, "; "))
+		}
 		return nil, err
 	}
 	if result == nil {
 		return st.passOn()
 	}
+	result.Notices = append(st.warnings, result.Notices...)
 	return result, nil
 }
 
