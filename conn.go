@@ -13,7 +13,6 @@ package pqsh
 import (
 	"context"
 	"iter"
-	"sync"
 
 	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/session"
@@ -21,26 +20,28 @@ import (
 )
 
 // Conn is a connection to a database, with its own settings and transaction.
-// It is safe for concurrent use; calls run one at a time.
+// It is safe for concurrent use; calls run one at a time, and one that is waiting
+// gives up when its context ends.
 type Conn struct {
-	mu      sync.Mutex
+	turn    turn             // guards the rest
 	session *session.Session // nil once closed
-	reading *Rows            // the result that may still be reading from SQLite
+	reading *Rows            // the result that is still reading from SQLite
 }
 
 // Open opens the SQLite file at path, creating it if there is none. The path
-// ":memory:" or "" makes a database in memory.
-func Open(path string) (*Conn, error) { return open(session.Options{Path: path}) }
+// ":memory:" or "" makes a database in memory, and one that starts with "file:"
+// is an SQLite URI.
+func Open(path string) (*Conn, error) { return open(context.Background(), session.Options{Path: path}) }
 
 // OpenReadOnly opens an existing SQLite file, and never writes to it.
 func OpenReadOnly(path string) (*Conn, error) {
-	return open(session.Options{Path: path, ReadOnly: true})
+	return open(context.Background(), session.Options{Path: path, ReadOnly: true})
 }
 
-func open(options session.Options) (_ *Conn, err error) {
+func open(ctx context.Context, options session.Options) (_ *Conn, err error) {
 	defer guard(&err)
 	defer fault.Recover(&err)
-	s, err := session.Open(options)
+	s, err := session.Open(ctx, options)
 	if err != nil {
 		return nil, err
 	}
@@ -50,14 +51,14 @@ func open(options session.Options) (_ *Conn, err error) {
 // InTransaction reports whether a transaction is open. SQLite rolls one back by
 // itself when a write in it is cancelled, or fails for lack of space.
 func (c *Conn) InTransaction() bool {
-	c.mu.Lock()
-	defer c.mu.Unlock()
+	c.turn.take()
+	defer c.turn.give()
 	return c.session != nil && c.session.InTransaction()
 }
 
 func (c *Conn) changes() (changes session.Changes) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
+	c.turn.take()
+	defer c.turn.give()
 	if c.session != nil {
 		changes = c.session.Changes()
 	}
@@ -81,8 +82,8 @@ func (c *Conn) Declaration(ctx context.Context, schema, table string) (text stri
 
 // Close closes the connection and rolls back any open transaction.
 func (c *Conn) Close() error {
-	c.mu.Lock()
-	defer c.mu.Unlock()
+	c.turn.take()
+	defer c.turn.give()
 	if c.reading != nil {
 		c.reading.finish(errClosed)
 	}
@@ -95,18 +96,37 @@ func (c *Conn) Close() error {
 
 var errClosed = fault.New(fault.Invalid, "the connection is closed")
 
+// acquire takes the turn, once no result is reading from SQLite.
+func (c *Conn) acquire(ctx context.Context) error {
+	for c.turn.takeUnless(ctx.Done(), nil) {
+		if c.reading == nil {
+			return nil
+		}
+		if ctx.Err() != nil {
+			c.turn.give()
+			break
+		}
+		// Those rows are under another context, so this one cannot interrupt
+		// them. It can only stop waiting.
+		go func() {
+			defer c.turn.give()
+			c.reading.readAhead(ctx)
+		}()
+	}
+	return ctx.Err()
+}
+
 // use runs work with the session to itself.
 func (c *Conn) use(ctx context.Context, work func(*session.Session) error) (err error) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
+	if err := c.acquire(ctx); err != nil {
+		return err
+	}
+	defer c.turn.give()
 	defer guard(&err)
 	defer func() { fault.Record(ctx, err) }()
 	defer fault.Recover(&err)
 	if c.session == nil {
 		return errClosed
-	}
-	if c.reading != nil {
-		c.reading.readAhead()
 	}
 	c.session.Warn = noticeReceiver(ctx)
 	return work(c.session)
@@ -114,7 +134,8 @@ func (c *Conn) use(ctx context.Context, work func(*session.Session) error) (err 
 
 // Query runs one statement of any kind. The arguments are the values of its
 // parameters (?, ?1, :name), numbered as SQLite numbers them. The context
-// governs the statement until its Rows are closed.
+// governs the statement until its Rows are closed. A statement that writes has
+// ended, and outside a transaction has committed, when Query returns.
 func (c *Conn) Query(ctx context.Context, statement string, args ...Value) (*Rows, error) {
 	return c.rows(ctx, func(s *session.Session) (*session.Result, error) { return s.Run(ctx, statement, unwrap(nil, args)) })
 }
@@ -128,8 +149,9 @@ func (c *Conn) rows(ctx context.Context, run func(*session.Session) (*session.Re
 		if err != nil {
 			return err
 		}
-		rows = &Rows{conn: c, result: result, receive: noticeReceiver(ctx)}
-		c.reading = rows
+		if rows = (&Rows{conn: c, ctx: ctx, result: result}); result.HoldsConnection() {
+			c.reading, rows.released = rows, make(chan struct{})
+		}
 		if rows.fetch(); len(rows.ahead) == 0 {
 			return rows.err
 		}

@@ -5,22 +5,16 @@ import (
 	"database/sql"
 	"database/sql/driver"
 	"fmt"
-	"maps"
-	"net/url"
-	"slices"
-	"strconv"
-	"strings"
-	"sync/atomic"
 
 	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/session"
-	"github.com/pqsh/pqsh/internal/token"
 )
 
 func init() { sql.Register("pqsh", sqlDriver{}) }
 
-// sqlDriver is the database/sql driver. A data source is a path, or nothing for
-// memory, with any settings after a question mark: "deals.db?tolerance=0.01".
+// sqlDriver is the database/sql driver. A data source is a path, a file: URI or
+// nothing for memory, with any settings after a question mark:
+// "deals.db?tolerance=0.01".
 type sqlDriver struct{}
 
 func (d sqlDriver) Open(dsn string) (driver.Conn, error) {
@@ -32,29 +26,15 @@ func (d sqlDriver) Open(dsn string) (driver.Conn, error) {
 	return c.Connect(context.Background())
 }
 
-var memoryDatabases atomic.Int64
-
 func (sqlDriver) OpenConnector(dsn string) (_ driver.Connector, err error) {
 	defer guard(&err)
-	path, query, _ := strings.Cut(dsn, "?")
-	options, err := url.ParseQuery(query)
-	if err != nil {
-		return nil, fault.New(fault.Invalid, "bad settings in the data source %q: %v", dsn, err)
-	}
-	c := &connector{options: session.Options{Path: path}}
-	if path == "" || path == ":memory:" {
-		c.options.Shared = "pqsh" + strconv.FormatInt(memoryDatabases.Add(1), 10)
-	}
-	for _, name := range slices.Sorted(maps.Keys(options)) {
-		if name != "readonly" {
-			c.settings += "SET " + token.Quote(name) + " = " + Text(options.Get(name)).String() + ";"
-		} else if c.options.ReadOnly, err = strconv.ParseBool(options.Get(name)); err != nil {
-			return nil, fault.New(fault.Invalid, "readonly cannot be %q: it takes true or false", options.Get(name))
-		}
+	c := &connector{}
+	if c.options, c.settings, err = parseSource(dsn); err != nil {
+		return nil, err
 	}
 	// This connection checks the settings, and keeps a database in memory alive
 	// while the pool has no other.
-	if c.keeper, err = c.open(session.Options{Shared: c.options.Shared}); err != nil {
+	if c.keeper, err = c.open(context.Background(), session.Options{Shared: c.options.Shared}); err != nil {
 		return nil, err
 	}
 	if c.options.Shared == "" {
@@ -69,12 +49,12 @@ type connector struct {
 	keeper   *Conn
 }
 
-func (c *connector) open(options session.Options) (*Conn, error) {
-	conn, err := open(options)
+func (c *connector) open(ctx context.Context, options session.Options) (*Conn, error) {
+	conn, err := open(ctx, options)
 	if err != nil {
 		return nil, err
 	}
-	if err := conn.Exec(context.Background(), c.settings); err != nil {
+	if err := conn.Exec(ctx, c.settings); err != nil {
 		conn.Close()
 		if e, ok := err.(*Error); ok {
 			e.Offset = fault.Nowhere
@@ -84,8 +64,8 @@ func (c *connector) open(options session.Options) (*Conn, error) {
 	return conn, nil
 }
 
-func (c *connector) Connect(context.Context) (driver.Conn, error) {
-	conn, err := c.open(c.options)
+func (c *connector) Connect(ctx context.Context) (driver.Conn, error) {
+	conn, err := c.open(ctx, c.options)
 	if err != nil {
 		return nil, err
 	}
@@ -126,7 +106,7 @@ func (c *driverConn) BeginTx(ctx context.Context, options driver.TxOptions) (dri
 		return nil, err
 	}
 	c.setReadOnly(options.ReadOnly)
-	c.tx = &driverTx{c}
+	c.tx = &driverTx{c, ctx}
 	return c.tx, nil
 }
 
@@ -146,12 +126,15 @@ func (c *driverConn) checkTx() error {
 	return nil
 }
 
-type driverTx struct{ conn *driverConn }
+type driverTx struct {
+	conn *driverConn
+	ctx  context.Context // which lasts until the commit has its lock
+}
 
 func (tx *driverTx) Commit() error {
 	err := tx.conn.checkTx()
 	if err == nil {
-		err = tx.conn.conn.Exec(context.Background(), "COMMIT")
+		err = tx.conn.conn.Exec(tx.ctx, "COMMIT")
 	}
 	if rollbackErr := tx.Rollback(); rollbackErr != nil { // a failed COMMIT leaves it open
 		return fmt.Errorf("%w, and then rolling back: %w", err, rollbackErr)

@@ -173,8 +173,8 @@ type columnType struct {
 
 // typeNames looks at the rows that Query has read ahead.
 func (r *Rows) typeNames() []columnType {
-	r.conn.mu.Lock()
-	defer r.conn.mu.Unlock()
+	r.mu.Lock()
+	defer r.mu.Unlock()
 	types := make([]columnType, len(r.result.Columns))
 	for c := range types {
 		if r.result.Declared != nil {

@@ -3,6 +3,7 @@ package pqsh
 import (
 	"context"
 	"slices"
+	"sync"
 
 	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/session"
@@ -13,17 +14,20 @@ import (
 // a time may use it. If its connection runs another statement meanwhile, rows
 // still to come from SQLite are first read into memory.
 type Rows struct {
-	conn *Conn
-	row  []Value
-	next [][]value.Value
+	conn   *Conn
+	ctx    context.Context
+	result *session.Result // which is fetched from only with the connection's turn
+	row    []Value
+	next   [][]value.Value
+	// released is set if the rows come straight from SQLite, and is closed once
+	// they no longer hold the connection.
+	released chan struct{}
 
-	// The rest is guarded by conn.mu.
-	result   *session.Result
-	ahead    [][]value.Value
-	receive  func(notice string)
-	received int
-	done     bool
-	err      error
+	mu      sync.Mutex // guards the rest, which another statement's call may add to
+	ahead   [][]value.Value
+	notices []string
+	done    bool
+	err     error
 }
 
 // Columns returns the names of the columns. A statement that gives no result,
@@ -33,9 +37,9 @@ func (r *Rows) Columns() []string { return slices.Clone(r.result.Columns) }
 // Notices returns remarks on how the rows so far were answered, such as that
 // they are approximate.
 func (r *Rows) Notices() []string {
-	r.conn.mu.Lock()
-	defer r.conn.mu.Unlock()
-	return slices.Clone(r.result.Notices)
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return slices.Clone(r.notices)
 }
 
 // Uncertain reports whether the rows are answers over uncertain rows, and so
@@ -60,12 +64,7 @@ func (r *Rows) Zoom(ctx context.Context, lo, hi Value) (*Rows, error) {
 // Next moves to the next row. It returns false at the end or on an error.
 func (r *Rows) Next() bool {
 	if len(r.next) == 0 {
-		r.conn.mu.Lock()
-		if len(r.ahead) == 0 && !r.done {
-			r.fetch()
-		}
-		r.next, r.ahead = r.ahead, nil
-		r.conn.mu.Unlock()
+		r.refill()
 	}
 	r.row = r.row[:0]
 	if len(r.next) == 0 {
@@ -80,19 +79,65 @@ func (r *Rows) Row() []Value { return r.row }
 
 // Err returns the error that made Next return false, if one did.
 func (r *Rows) Err() error {
-	r.conn.mu.Lock()
-	defer r.conn.mu.Unlock()
+	r.mu.Lock()
+	defer r.mu.Unlock()
 	return public(r.err)
 }
 
 // Close releases the result. Reading to the end does so too.
 func (r *Rows) Close() error {
-	r.conn.mu.Lock()
-	defer r.conn.mu.Unlock()
-	r.finish(nil)
+	r.end(nil)
+	if r.released == nil {
+		r.result.Close()
+	} else if r.conn.turn.takeUnless(r.released, nil) {
+		r.finish(nil)
+		r.conn.turn.give()
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
 	r.next, r.ahead = nil, nil
 	return nil
 }
+
+// refill takes the rows that have been read ahead, reading some if there are none.
+func (r *Rows) refill() {
+	switch {
+	case !r.starved():
+	case r.conn.turn.takeUnless(r.ctx.Done(), r.released):
+		if r.starved() {
+			r.fetch()
+		}
+		r.conn.turn.give()
+	default:
+		r.end(r.ctx.Err()) // which is too late if they were released
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.next, r.ahead = r.ahead, nil
+}
+
+func (r *Rows) starved() bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return len(r.ahead) == 0 && !r.done
+}
+
+func (r *Rows) ended() bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.done
+}
+
+// end says that no more rows will be read, and why, unless that has been said.
+func (r *Rows) end(err error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if !r.done {
+		r.done, r.err = true, err
+	}
+}
+
+// The methods below need the connection's turn.
 
 // fetch adds the next rows to those read ahead.
 func (r *Rows) fetch() {
@@ -100,34 +145,41 @@ func (r *Rows) fetch() {
 		defer fault.Recover(&err)
 		return r.result.Fetch()
 	}()
-	for ; r.receive != nil && r.received < len(r.result.Notices); r.received++ {
-		r.receive(r.result.Notices[r.received])
+	if receive := noticeReceiver(r.ctx); receive != nil {
+		for _, notice := range r.result.Notices[len(r.notices):] {
+			receive(notice)
+		}
 	}
-	if r.ahead == nil {
+	r.mu.Lock()
+	if r.notices = r.result.Notices; r.ahead == nil {
 		r.ahead = slices.Clip(rows)
 	} else {
 		r.ahead = append(r.ahead, rows...)
 	}
-	if err != nil || len(rows) == 0 {
+	r.mu.Unlock()
+	if err != nil || len(rows) == 0 || r.result.Exhausted() {
 		r.finish(err)
 	}
 }
 
-// readAhead frees the connection for another statement.
-func (r *Rows) readAhead() {
-	for r.result.HoldsConnection() && !r.done {
+// readAhead frees the connection for another statement, unless that one's context
+// ends first.
+func (r *Rows) readAhead(ctx context.Context) {
+	for ctx.Err() == nil {
+		if r.ended() {
+			r.finish(nil)
+			return
+		}
 		r.fetch()
 	}
-	r.conn.reading = nil
 }
 
+// finish ends the rows and releases what they hold.
 func (r *Rows) finish(err error) {
-	if r.done {
-		return
-	}
-	r.done, r.err = true, err
+	r.end(err)
 	r.result.Close()
 	if r.conn.reading == r {
 		r.conn.reading = nil
+		close(r.released)
 	}
 }

@@ -16,7 +16,7 @@ type database struct {
 
 func open(t testing.TB, script string) database {
 	t.Helper()
-	session, err := session.Open(session.Options{})
+	session, err := session.Open(t.Context(), session.Options{})
 	if err != nil {
 		t.Fatal(err)
 	}

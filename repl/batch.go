@@ -39,6 +39,9 @@ func (s *session) runScripts(ctx context.Context, kind string, scripts []io.Read
 		name := fmt.Sprintf("<%s %d>", kind, i+1)
 		if file, ok := source.(*os.File); ok {
 			name = file.Name()
+			if err := s.checkPath("read", name); err != nil {
+				return err
+			}
 		}
 		if err := s.runScript(ctx, name, source); err != nil {
 			return err
@@ -50,6 +53,9 @@ func (s *session) runScripts(ctx context.Context, kind string, scripts []io.Read
 func (s *session) read(ctx context.Context, args []string) error {
 	if s.reading == maxReading {
 		return fmt.Errorf("scripts are nested more than %d deep: does one read itself?", maxReading)
+	}
+	if err := s.checkPath("read", args[0]); err != nil {
+		return err
 	}
 	file, err := os.Open(args[0])
 	if err != nil {

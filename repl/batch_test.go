@@ -6,12 +6,15 @@ import (
 	"errors"
 	"io"
 	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 	"testing/iotest"
+	"time"
 
 	"golang.org/x/text/encoding/unicode"
 
+	"github.com/pqsh/pqsh/internal/oracle/pqtest"
 	"github.com/pqsh/pqsh/repl"
 )
 
@@ -140,5 +143,15 @@ func TestAnswersBeforeInputEndsAndStopsWhileWaiting(t *testing.T) {
 	cancel()
 	if got := <-status; got != 130 {
 		t.Errorf("status %d", got)
+	}
+}
+
+func TestOpeningALockedFileCanBeInterrupted(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "locked.db")
+	pqtest.Open(t, path, "CREATE TABLE t (n); BEGIN EXCLUSIVE")
+	ctx, cancel := context.WithCancel(t.Context())
+	time.AfterFunc(20*time.Millisecond, cancel)
+	if status := repl.Run(ctx, repl.Options{Database: path}); status != 130 {
+		t.Errorf("got status %d", status)
 	}
 }

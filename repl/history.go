@@ -24,6 +24,7 @@ const (
 type history struct {
 	path    string // empty if there is no file, or it has failed
 	entries []string
+	check   func(path string) error // if set, may refuse the file each time that it is to be opened
 }
 
 // load reads the latest entries, and drops the older ones from a file that has
@@ -90,6 +91,11 @@ func (h *history) withFile(work func(file *os.File, size int64) error) (err erro
 			h.path = ""
 		}
 	}()
+	if h.check != nil {
+		if err := h.check(h.path); err != nil {
+			return err
+		}
+	}
 	file, err := os.OpenFile(h.path, os.O_RDWR|os.O_APPEND|os.O_CREATE, 0o600)
 	if err != nil {
 		return err

@@ -19,7 +19,7 @@ func (s *session) importFile(ctx context.Context, args []string) error {
 	var notices []string
 	if path == "-" || path == "/dev/stdin" {
 		notices, err = s.importStdin(ctx, table, options)
-	} else {
+	} else if err = s.checkPath("import", expandHome(path)); err == nil {
 		notices, err = importer.Import(ctx, s.conn, expandHome(path), table, options)
 	}
 	s.notify(notices)

@@ -1,6 +1,7 @@
 package repl
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -107,6 +108,7 @@ func (s *session) work(ctx context.Context, do func(context.Context) error) erro
 	conn, inTransaction := s.conn, s.conn.InTransaction()
 	err := do(s.messages.watch(pqsh.WithNotices(ctx, s.notice)))
 	s.messages.rest()
+	err = cmp.Or(s.checkRedirect(), err)
 	if err != nil && inTransaction && conn == s.conn && !conn.InTransaction() && !errors.Is(err, errRolledBack) {
 		err = fmt.Errorf("%w; %w", err, errRolledBack)
 	}

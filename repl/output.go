@@ -19,19 +19,19 @@ type redirect struct {
 	once bool
 }
 
-func (s *session) output(ctx context.Context, args []string) error {
+func (s *session) output(_ context.Context, args []string) error {
 	if len(args) == 0 || args[0] == "stdout" || args[0] == "-" {
 		return s.endRedirect()
 	}
-	return s.redirectTo(ctx, args[0], false)
+	return s.redirectTo(args[0], false)
 }
 
-func (s *session) once(ctx context.Context, args []string) error {
-	return s.redirectTo(ctx, args[0], true)
+func (s *session) once(_ context.Context, args []string) error {
+	return s.redirectTo(args[0], true)
 }
 
-func (s *session) redirectTo(ctx context.Context, name string, once bool) error {
-	file, err := s.create(ctx, name)
+func (s *session) redirectTo(name string, once bool) error {
+	file, err := s.create(name)
 	if err != nil {
 		return err
 	}
@@ -49,22 +49,12 @@ func (s *session) endRedirect() error {
 }
 
 // create makes or empties a file, unless it is an open database.
-func (s *session) create(ctx context.Context, name string) (*os.File, error) {
+func (s *session) create(name string) (*os.File, error) {
 	if strings.HasPrefix(name, "|") {
 		return nil, errors.New("pqsh runs no other programs: write to a file, or pipe its standard output")
 	}
-	if target, err := os.Stat(name); err == nil {
-		databases, err := s.ask(ctx, "PRAGMA database_list")
-		if err != nil {
-			return nil, err
-		}
-		for _, database := range databases {
-			for _, suffix := range []string{"", "-wal", "-shm", "-journal"} {
-				if part, err := os.Stat(database[2].Text() + suffix); err == nil && os.SameFile(part, target) {
-					return nil, fmt.Errorf("will not overwrite %s: it holds the database %s", name, database[1].Text())
-				}
-			}
-		}
+	if err := s.checkPath("overwrite", name); err != nil {
+		return nil, err
 	}
 	return os.OpenFile(name, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o666)
 }

@@ -12,7 +12,7 @@ import (
 	"github.com/pqsh/pqsh/repl/internal/chart"
 )
 
-func (s *session) plot(ctx context.Context, args []string) error {
+func (s *session) plot(_ context.Context, args []string) error {
 	encode := (*chart.Chart).SVG
 	switch strings.ToLower(filepath.Ext(args[0])) {
 	case ".svg":
@@ -36,7 +36,7 @@ func (s *session) plot(ctx context.Context, args []string) error {
 	if err != nil {
 		return err
 	}
-	file, err := s.create(ctx, args[0])
+	file, err := s.create(args[0])
 	if err != nil {
 		return err
 	}

@@ -93,7 +93,7 @@ func (s *session) run(ctx context.Context, o Options) (err error) {
 	if s.printer.Mode, err = render.ParseMode(cmp.Or(o.Format, "box")); err != nil {
 		return err
 	}
-	if err := s.connect(o.Database, o.ReadOnly); err != nil {
+	if err := s.connect(ctx, o.Database, o.ReadOnly); err != nil {
 		return err
 	}
 	screen := cmp.Or(terminalOf(o.Stdout), terminalOf(o.Stderr))

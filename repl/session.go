@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"os"
 	"slices"
 
 	"github.com/pqsh/pqsh"
@@ -21,7 +22,8 @@ type session struct {
 	stdin    io.Reader
 	stdout   io.Writer
 	messages *messages
-	redirect *redirect // nil while results go to stdout
+	redirect *redirect  // nil while results go to stdout
+	unclosed []*os.File // see checkRedirect
 	printer  render.Printer
 	timer    bool
 	bail     bool
@@ -39,18 +41,44 @@ func newSession(o Options) *session {
 }
 
 // connect changes to another database. If that cannot be opened, the present one stays.
-func (s *session) connect(path string, readOnly bool) error {
-	open := pqsh.Open
-	if readOnly {
-		open = pqsh.OpenReadOnly
-	}
-	conn, err := open(path)
+func (s *session) connect(ctx context.Context, path string, readOnly bool) error {
+	conn, err := openDatabase(ctx, path, readOnly)
 	if err != nil {
 		return err
 	}
 	s.disconnect()
 	s.conn, s.path, s.last = conn, path, results{}
 	return nil
+}
+
+// openDatabase stops waiting for a locked file when ctx ends.
+func openDatabase(ctx context.Context, path string, readOnly bool) (*pqsh.Conn, error) {
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	open := pqsh.Open
+	if readOnly {
+		open = pqsh.OpenReadOnly
+	}
+	var conn *pqsh.Conn
+	opened := make(chan error)
+	go func() {
+		var err error
+		conn, err = open(path)
+		select {
+		case opened <- err:
+		case <-ctx.Done():
+			if err == nil {
+				conn.Close()
+			}
+		}
+	}()
+	select {
+	case err := <-opened:
+		return conn, err
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
 }
 
 func (s *session) disconnect() {
@@ -65,21 +93,24 @@ func (s *session) disconnect() {
 
 func (s *session) close() error {
 	s.disconnect()
+	for _, file := range s.unclosed {
+		file.Close()
+	}
 	return s.endRedirect()
 }
 
-func (s *session) open(_ context.Context, args []string) error {
+func (s *session) open(ctx context.Context, args []string) error {
 	readOnly := s.readOnly
 	if i := slices.IndexFunc(args, func(arg string) bool { return arg == "-readonly" || arg == "--readonly" }); i >= 0 {
 		readOnly, args = true, slices.Delete(args, i, i+1)
 	}
 	switch {
 	case len(args) == 0:
-		return s.connect("", readOnly)
+		return s.connect(ctx, "", readOnly)
 	case len(args) > 1 || len(args[0]) > 1 && args[0][0] == '-':
 		return errUsage
 	}
-	return s.connect(args[0], readOnly)
+	return s.connect(ctx, args[0], readOnly)
 }
 
 // ask returns the rows of one of the shell's own queries.

@@ -32,7 +32,7 @@ func (s *session) shell(ctx context.Context, keyboard, screen *os.File, o Option
 	if s.path == "" || s.path == ":memory:" {
 		fmt.Fprintln(screen, "The database is in memory, and goes when you leave; .open FILE uses a file.")
 	}
-	history := &history{path: o.HistoryFile}
+	history := &history{path: o.HistoryFile, check: func(path string) error { return s.checkPath("use", path) }}
 	s.warnOfHistory(history.load())
 	ed := s.newEditor(ctx, keyboard, screen)
 	defer ed.Close()

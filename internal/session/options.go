@@ -3,6 +3,7 @@ package session
 import (
 	"cmp"
 	"context"
+	"os"
 	"strings"
 
 	"github.com/pqsh/pqsh/catalog"
@@ -16,7 +17,7 @@ import (
 
 // Options say which database to open.
 type Options struct {
-	// Path is a file, or "" or ":memory:" for memory.
+	// Path is a file or a file: URI, or "" or ":memory:" for memory.
 	Path     string
 	ReadOnly bool
 	// Shared, if set, names a database in memory that other sessions can open too.
@@ -24,24 +25,38 @@ type Options struct {
 }
 
 // Open opens a database, without changing it.
-func Open(options Options) (*Session, error) {
+func Open(ctx context.Context, options Options) (*Session, error) {
 	name := cmp.Or(options.Path, ":memory:")
 	var db *sqlite.Conn
 	var err error
 	if options.Shared != "" {
 		db, err = sqlite.OpenShared(options.Shared, options.ReadOnly)
 	} else {
-		db, err = sqlite.Open(name, options.ReadOnly)
+		db, err = sqlite.Open(literalIfExists(name), options.ReadOnly)
 	}
 	if err == nil {
-		if _, err = catalog.Load(context.Background(), db); err != nil {
+		if _, err = catalog.Load(ctx, db); err != nil {
 			db.Close()
 		}
 	}
 	if err != nil {
+		if err == ctx.Err() {
+			return nil, err
+		}
 		return nil, fault.New(fault.Storage, "cannot open %s: %v", name, err)
 	}
 	return &Session{db: db, settings: defaultSettings}, nil
+}
+
+// literalIfExists keeps a database whose file is really named "file:…" from being
+// taken for a URI, which would open another in its place.
+func literalIfExists(path string) string {
+	if strings.HasPrefix(path, "file:") {
+		if info, err := os.Stat(path); err == nil && info.Size() > 0 {
+			return "./" + path
+		}
+	}
+	return path
 }
 
 // Changes are SQLite's counters of what a session has written.

@@ -29,6 +29,9 @@ func (r *Result) Fetch() ([][]value.Value, error) {
 	return r.next()
 }
 
+// Exhausted reports whether it is known that no rows are left.
+func (r *Result) Exhausted() bool { return r.next == nil }
+
 // Uncertain reports whether the rows are answers over uncertain rows.
 func (r *Result) Uncertain() bool { return r.query != nil }
 
@@ -62,10 +65,12 @@ func (r *Result) begin() {
 
 // listed returns rows that are already in memory.
 func listed(columns []string, rows [][]value.Value) *Result {
-	return &Result{Columns: columns, next: func() (all [][]value.Value, _ error) {
-		all, rows = rows, nil
-		return all, nil
-	}}
+	r := &Result{Columns: columns}
+	r.next = func() ([][]value.Value, error) {
+		r.next = nil
+		return rows, nil
+	}
+	return r
 }
 
 // all returns the rows that are left.

@@ -78,11 +78,8 @@ func importSource(ctx context.Context, conn *pqsh.Conn, src *source, table strin
 	if err != nil {
 		return nil, err
 	}
-	// SQLite answers an interrupted write by rolling back the user's whole
-	// transaction, so ctx is obeyed only between statements.
-	steady := context.WithoutCancel(ctx)
-	err = atomically(steady, conn, func() error {
-		exists, err := matchTable(steady, conn, table, columns, g.headless)
+	err = atomically(ctx, conn, func() error {
+		exists, err := matchTable(ctx, conn, table, columns, g.headless)
 		if err != nil {
 			return err
 		}
@@ -90,7 +87,7 @@ func importSource(ctx context.Context, conn *pqsh.Conn, src *source, table strin
 			return err
 		}
 		if !exists {
-			if err := createTable(steady, conn, table, columns); err != nil {
+			if err := createTable(ctx, conn, table, columns); err != nil {
 				return err
 			}
 		}
@@ -134,7 +131,7 @@ func atomically(ctx context.Context, conn *pqsh.Conn, work func() error) error {
 	}
 	// Undoing fails if SQLite has already rolled back, or if the savepoint is the
 	// whole transaction and a lock keeps it from ending. ROLLBACK suits both.
-	if err != nil && conn.Exec(ctx, "ROLLBACK TO pq_import; RELEASE pq_import") != nil {
+	if ctx = context.WithoutCancel(ctx); err != nil && conn.Exec(ctx, "ROLLBACK TO pq_import; RELEASE pq_import") != nil {
 		_ = conn.Exec(ctx, "ROLLBACK")
 	}
 	return err

@@ -63,7 +63,6 @@ func (c *chunk) store(ctx context.Context) error {
 	if err := ctx.Err(); err != nil || len(c.lines) == 0 {
 		return err
 	}
-	ctx = context.WithoutCancel(ctx)
 	if err := c.conn.Exec(ctx, "SAVEPOINT pq_chunk"); err != nil {
 		return err
 	}
