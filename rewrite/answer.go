@@ -117,7 +117,6 @@ func (o *outermost) groups(s *selection) error {
 	o.scopes = []*scope{s.scope}
 	columns, ok := g.direct()
 	if !ok {
-		g.stage.Separate = g.showsKeys()
 		o.list(s.names, []*arm{g.outcomes()})
 		return nil
 	}

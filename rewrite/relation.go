@@ -183,6 +183,14 @@ func (r *rewriter) reading(stage *plan.Stage) *side {
 	return s
 }
 
+// stageRead returns the name of the stage that a source reads, if it reads one.
+func stageRead(source *ast.Source) string {
+	if len(source.Path) == 2 && source.Path[0] == "temp" {
+		return source.Path[1]
+	}
+	return ""
+}
+
 // keyedReading is reading for a stage made of keyed arms. It also returns the
 // index of the first column after the key.
 func (r *rewriter) keyedReading(stage *plan.Stage, d *domain) (s *side, first int) {

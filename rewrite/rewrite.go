@@ -18,6 +18,7 @@
 //	quantity.go    the forms of expression that need no list of outcomes
 //	compared.go    comparisons, and their thresholds
 //	uses.go        how the plan uses each aggregate, so that few values need listing
+//	separate.go    whether an answer can depend on several groups
 //	answer.go      the outermost query
 //	graph.go       a query as a join of stored tables, for ESTIMATE
 //	order.go       join order, with flat.go and access.go
@@ -98,6 +99,9 @@ func Query(c *catalog.Catalog, tokens token.List, options plan.Options) (*plan.P
 	r.schedule(p, p.Answer)
 	p.Stages = p.Stages[:len(p.Stages)-1]
 	r.narrowGroups(p)
+	for _, stage := range p.Stages {
+		stage.Separate = stage.Rule == plan.Group && r.groupings[stage].separate(p)
+	}
 	r.print(p.AllStages(), options.Names || p.Lineage != nil)
 	return p, nil
 }

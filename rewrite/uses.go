@@ -117,8 +117,7 @@ func (t tracer) trace(s *ast.Select, wanted uses) {
 		for _, arm := range source.Union {
 			t.trace(arm, from[source.Alias].over(arm, len(source.Union) == 1))
 		}
-		if len(source.Path) == 2 && source.Path[0] == "temp" && t[source.Path[1]] != nil {
-			stage := t[source.Path[1]]
+		if stage := t[stageRead(source)]; stage != nil {
 			stage.sources = append(stage.sources, source)
 			for column, u := range from[source.Alias] {
 				stage.uses.add(column, u)
