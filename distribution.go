@@ -7,6 +7,7 @@ import (
 
 	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/execute"
+	"github.com/pqsh/pqsh/internal/execute/random"
 	"github.com/pqsh/pqsh/internal/execute/summary"
 	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/plan"
@@ -92,23 +93,11 @@ func (d *Distribution) Group() []Value { return wrap(nil, d.held.Group) }
 // within the tolerance.
 func (d *Distribution) Exact() bool { return d.held.Exact() }
 
-func (d *Distribution) ask(ctx context.Context, question func(summary.Variable) error) error {
+func (d *Distribution) summary(ctx context.Context, f plan.SummaryFunc, args ...value.Value) (summary.Answer, error) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	return public(d.held.Ask(ctx, question))
-}
-
-func (d *Distribution) summary(ctx context.Context, f plan.SummaryFunc, args ...value.Value) (a summary.Answer, err error) {
-	err = d.ask(ctx, func(v summary.Variable) (err error) {
-		if f <= plan.Stddev && d.held.Widen(dist.Exactly(0)).Hi > 0 {
-			return fault.New(fault.TooLarge, "a mean or variance must be exact, but a HAVING beneath it could only be approximated")
-		}
-		if err = summary.Check(f, args); err == nil {
-			a, err = summary.Compute(f, v, args)
-		}
-		return err
-	})
-	return a, err
+	a, err := d.held.Summary(ctx, f, args...)
+	return a, public(err)
 }
 
 // Expected returns the mean, given that the value is not NULL. It is NULL if
@@ -137,14 +126,14 @@ type Bin struct {
 	Prob, ProbLo, ProbHi float64
 }
 
-func (d *Distribution) bin(row summary.Row) Bin {
-	b := d.held.Widen(row.Bounded)
-	return Bin{Value(row.Values[0]), Value(row.Values[1]), value.Round(b.P), value.Round(b.Lo), value.Round(b.Hi)}
+func binOf(row summary.Row) Bin {
+	a := summary.Chance(row.Estimate)
+	return Bin{Value(row.Values[0]), Value(row.Values[1]), a.Value.Float(), a.Lo.Float(), a.Hi.Float()}
 }
 
 func (d *Distribution) bins(a summary.Answer, err error) (bins []Bin, _ error) {
 	for _, row := range a.Rows {
-		bins = append(bins, d.bin(row))
+		bins = append(bins, binOf(row))
 	}
 	return bins, err
 }
@@ -163,12 +152,10 @@ func (d *Distribution) Zoom(ctx context.Context, bins int, lo, hi float64) ([]Bi
 // Probability returns the one bin from lo to hi, either of which may be
 // infinite. An exact answer keeps its digits even far out in a tail.
 func (d *Distribution) Probability(ctx context.Context, lo, hi float64) (bin Bin, err error) {
-	err = d.ask(ctx, func(v summary.Variable) error {
-		row, err := summary.Between(v, value.Float(lo), value.Float(hi))
-		bin = d.bin(row)
-		return err
-	})
-	return bin, err
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	row, err := d.held.Between(ctx, value.Float(lo), value.Float(hi))
+	return binOf(row), public(err)
 }
 
 // Order is an order in which to list values.
@@ -186,29 +173,22 @@ const (
 type Cursor struct {
 	of    *Distribution
 	order Order
-	next  summary.Cursor
-	err   error
+	next  func(context.Context) (random.Outcome, error)
 }
 
 // Cursor returns a cursor at the start of an order.
-func (d *Distribution) Cursor(order Order) *Cursor { return &Cursor{of: d, order: order} }
+func (d *Distribution) Cursor(order Order) *Cursor {
+	return &Cursor{d, order, d.held.Cursor(dist.Order(order))}
+}
 
 // Next returns the next value and its probability. At the end it returns NULL
 // and 0. After an error, it returns that error again.
 func (c *Cursor) Next(ctx context.Context) (v Value, prob float64, err error) {
-	err = c.of.ask(ctx, func(variable summary.Variable) error {
-		if c.order > Largest {
-			return fault.New(fault.Invalid, "there is no order %d", c.order)
-		}
-		if c.next == nil && c.err == nil {
-			c.next, c.err = summary.NewCursor(variable, dist.Order(c.order))
-		}
-		if c.err == nil {
-			var o summary.Outcome
-			o, c.err = c.next()
-			v, prob = Value(o.Value), o.P
-		}
-		return c.err
-	})
-	return v, prob, err
+	if c.order > Largest {
+		return v, 0, public(fault.New(fault.Invalid, "there is no order %d", c.order))
+	}
+	c.of.mu.Lock()
+	defer c.of.mu.Unlock()
+	o, err := c.next(ctx)
+	return Value(o.Value), o.P, public(err)
 }

@@ -5,13 +5,9 @@ import (
 	"github.com/pqsh/pqsh/lineage"
 )
 
-const (
-	// minGraphTerms is the size from which a component's graph is worth drawing.
-	minGraphTerms = 24
-	// narrowWork is the work for each term up to which a Network is taken at
-	// once. No expansion could do much better.
-	narrowWork = 1000
-)
+// narrowWork is the work for each term up to which a Network is taken at once.
+// No expansion could do much better.
+const narrowWork = 1000
 
 // entangled compiles a component that does not factor. The monoid is nil for a
 // disjunction, and build compiles what is left of the terms in a branch.
@@ -22,7 +18,7 @@ func (c *Compiler) entangled(m *dtree.Monoid, t terms, build func(terms) *dtree.
 
 	// A unit in half the terms is the one to expand, whatever the graph says. And
 	// a graph that was just drawn will not have changed much.
-	if n < minGraphTerms || 2*int(pivot.uses) >= n || c.drawnAt > 0 && (2*n > c.drawnAt || c.ranks != nil) {
+	if n < c.tuning.GraphTerms || 2*int(pivot.uses) >= n || c.drawnAt > 0 && (2*n > c.drawnAt || c.ranks != nil) {
 		return expand()
 	}
 	defer func(drawnAt int, ranks map[lineage.Expr]int) { c.drawnAt, c.ranks = drawnAt, ranks }(c.drawnAt, c.ranks)

@@ -34,8 +34,7 @@ func (c *Compiler) entangledBounds(clauses []clause) (x interval) {
 			x.hi = min(1, x.hi+cl.hi)
 		}
 	}
-	x.lo = max(x.lo, c.lower(clauses))
-	return x
+	return between(max(x.lo, c.lower(clauses)), x.hi)
 }
 
 // unate reports whether all the clauses grow with the same independent events.
@@ -91,7 +90,7 @@ func (c *Compiler) sequential(clauses []clause) (p float64) {
 				shared = append(shared, atom)
 			}
 		}
-		if cl.atoms == nil || len(shared) > most {
+		if cl.atoms == nil || len(shared) > most || c.stopped() {
 			continue
 		}
 		chance := cl.lo

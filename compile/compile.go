@@ -18,6 +18,7 @@ import (
 
 	"github.com/pqsh/pqsh/internal/dtree"
 	"github.com/pqsh/pqsh/internal/fault"
+	"github.com/pqsh/pqsh/internal/tuning"
 	"github.com/pqsh/pqsh/lineage"
 )
 
@@ -25,10 +26,8 @@ const (
 	// maxDepth limits nested expansions, and with them the recursion of this
 	// package and of eval.
 	maxDepth = 20_000
-	// linearWork times the work of one pass over the formulas is always allowed.
-	linearWork = 30
 	// pollWork is how much work may pass between looks at the context.
-	pollWork = 1 << 16
+	pollWork = 1 << 14
 )
 
 // Compiler compiles formulas of one store. It is not safe for concurrent use,
@@ -43,10 +42,11 @@ type Compiler struct {
 	// Label, if set, names formulas, and the names are kept in the tree.
 	Label func(*lineage.Store, lineage.Expr) string
 
-	ctx   context.Context
-	base  *lineage.Store
-	store *lineage.Store // a fork of base
-	marks marks
+	ctx    context.Context
+	tuning *tuning.Thresholds
+	base   *lineage.Store
+	store  *lineage.Store // a fork of base
+	marks  marks
 
 	events    map[lineage.Expr]*dtree.Node
 	values    map[valueKey]*dtree.Node
@@ -74,7 +74,7 @@ var ErrBudget = fault.New(fault.TooLarge, "the lineage is too entangled to compi
 
 // New returns a compiler for the formulas now in store.
 func New(ctx context.Context, store *lineage.Store) *Compiler {
-	c := &Compiler{Budget: math.MaxInt / 2, ctx: ctx, base: store}
+	c := &Compiler{Budget: math.MaxInt / 2, ctx: ctx, tuning: tuning.Of(ctx), base: store}
 	c.Forget()
 	return c
 }
@@ -88,12 +88,7 @@ func (c *Compiler) Forget() {
 
 // Spent returns the work that the last tree took, and a bound on the error of
 // every probability that it gives, which is 0 unless there is a Floor.
-func (c *Compiler) Spent() (work int, err float64) {
-	if c.drops == 0 {
-		return c.work, 0
-	}
-	return c.work, min(1, c.dropped+1e-14) // and that of rounding in the guesses
-}
+func (c *Compiler) Spent() (work int, err float64) { return c.work, min(1, c.dropped) }
 
 // Any compiles the event that one of the formulas holds.
 func (c *Compiler) Any(conds []lineage.Expr) (*dtree.Node, error) {
@@ -154,7 +149,7 @@ func (c *Compiler) stopped() bool {
 // setLimit sets the limit on work, once the first pass has shown the formulas' size.
 func (c *Compiler) setLimit() {
 	if c.limit == 0 {
-		c.limit = 1 + c.Budget + linearWork*c.work
+		c.limit = 1 + c.Budget + c.tuning.LinearWork*c.work
 	}
 }
 

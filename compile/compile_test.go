@@ -159,16 +159,16 @@ func TestSamplesKeepTheirBounds(t *testing.T) {
 	trace := &dist.Trace{}
 	for seed := range uint64(60) {
 		p := newProblem(seed)
-		r := sample.Request{Ctx: t.Context(), Store: p.store, Seed: seed, Error: 0.04, Risk: 1e-5, Trace: trace}
+		r := sample.Request{Ctx: t.Context(), Store: p.store, Seed: seed, Margin: dist.Within(0.04), Risk: 1e-5, Trace: trace}
 		got, err := r.Chance(p.conds)
-		if want := p.chance(); err != nil || want < got.Lo-1e-12 || want > got.Hi+1e-12 || got.Radius() > r.Error {
+		if want := p.chance(); err != nil || want < got.Lo-1e-12 || want > got.Hi+1e-12 || got.Radius() > r.Margin.Absolute {
 			t.Fatalf("seed %d: got %v (%v), want %v", seed, got, err, want)
 		}
 		tree, err := r.Tree(p.monoid, p.conds, p.codes)
 		if err != nil {
 			t.Fatal(err)
 		}
-		if d := distance(t, tree, p.law); d > r.Error {
+		if d := distance(t, tree, p.law); d > r.Margin.Absolute {
 			t.Fatalf("seed %d: the sampled law is off by %v", seed, d)
 		}
 	}

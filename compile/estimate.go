@@ -12,10 +12,20 @@ import (
 // it. So those weights times the errors of the guesses add up to a bound on the
 // error of any probability that the tree gives.
 
-// interval bounds a probability.
-type interval struct{ lo, hi float64 }
+// interval bounds the probability that a formula holds, and that it does not,
+// since 1 - p has no digits left when p is near 1.
+type interval struct{ lo, hi, notLo, notHi float64 }
 
-func (x interval) not() interval { return interval{1 - x.hi, 1 - x.lo} }
+// rounding is the share of itself by which a bound's arithmetic may be off.
+const rounding = 1e-14
+
+func known(p float64) interval { return interval{p, p, 1 - p, 1 - p} }
+
+func between(lo, hi float64) interval {
+	return interval{lo, hi, max(0, 1-hi-rounding), min(1, 1-lo+rounding)}
+}
+
+func (x interval) not() interval { return interval{x.notLo, x.notHi, x.lo, x.hi} }
 
 // either returns the probability of one of two independent events.
 func either(p, q float64) float64 { return p + q*(1-p) }
@@ -28,17 +38,20 @@ func (c *Compiler) guess(kind dtree.Kind, conds []lineage.Expr) *dtree.Node {
 	if kind == dtree.All {
 		conds = negated(conds)
 	}
-	x := c.estimate(conds)
+	x, opposite := c.estimate(conds), kind == dtree.All
+	if x.lo+x.hi > 1 { // the leaf is for the rarer side
+		x, opposite = x.not(), !opposite
+	}
 	radius := (x.hi - x.lo) / 2
-	if radius <= 0 && x.hi < 1 || c.weight*radius > c.Floor {
+	if radius <= 0 && x.hi > 0 || c.weight*radius > c.Floor {
 		return nil
 	}
-	c.drop(radius)
+	c.drop(radius + rounding*x.hi)
 	leaf := &dtree.Node{Kind: dtree.Any, Probs: []float64{x.lo + radius}}
 	if c.Label != nil {
 		leaf.More = &dtree.More{Rows: []string{"a guess"}}
 	}
-	if kind == dtree.All {
+	if opposite {
 		return not(leaf)
 	}
 	return leaf
@@ -75,13 +88,14 @@ func negated(conds []lineage.Expr) []lineage.Expr {
 // bounds bounds the probability of a formula, in time near linear in its size.
 func (c *Compiler) bounds(e lineage.Expr) interval {
 	if p, _ := c.row(e); p > 0 {
-		return interval{p, p}
+		return known(p)
 	}
 	if e.Kind() == lineage.Conjunction && e.Negated() {
 		x, ok := c.estimates[e]
 		if !ok {
-			x = c.estimate(negated(c.parts(e.Plain())))
-			c.estimates[e] = x
+			if x = c.estimate(negated(c.parts(e.Plain()))); c.err == nil {
+				c.estimates[e] = x
+			}
 		}
 		return x
 	}
@@ -89,28 +103,39 @@ func (c *Compiler) bounds(e lineage.Expr) interval {
 		return c.bounds(e.Not()).not()
 	}
 	if law := c.lawOf(c.store.Unit(e)); law != nil {
-		return interval{law[c.store.Outcome(e)], law[c.store.Outcome(e)]}
+		x := known(law[c.store.Outcome(e)])
+		if x.lo >= nearlyCertain {
+			x.notLo = remainder(law, 1, func(int) int { return c.store.Outcome(e) })
+			x.notHi = x.notLo
+		}
+		return x
 	}
-	return interval{0, 1}
+	return between(0, 1)
 }
 
 // estimate bounds the probability of a disjunction.
-func (c *Compiler) estimate(conds []lineage.Expr) (x interval) {
+func (c *Compiler) estimate(conds []lineage.Expr) interval {
 	all := make([]clause, len(conds))
 	for i, cond := range conds {
+		if c.work++; c.stopped() {
+			return between(0, 1)
+		}
 		all[i] = clause{cond: cond, interval: c.bounds(cond)}
 	}
+	x := known(0)
 	var clauses []clause
 	for members := range c.split(conds).sets() {
 		own := all[members[0]].interval
-		if len(members) > 1 {
+		if c.stopped() {
+			return between(0, 1)
+		} else if len(members) > 1 {
 			clauses = clauses[:0]
 			for _, i := range members {
 				clauses = append(clauses, all[i])
 			}
 			own = c.entangledBounds(clauses)
 		}
-		x = interval{either(x.lo, own.lo), either(x.hi, own.hi)}
+		x = interval{either(x.lo, own.lo), either(x.hi, own.hi), x.notLo * own.notLo, x.notHi * own.notHi}
 	}
 	return x
 }

@@ -50,7 +50,7 @@ func (c *Compiler) expand(m *dtree.Monoid, t terms, pivot lineage.Expr, build fu
 		} else {
 			p = remainder(law, len(outcomes), func(i int) int { return outcomes[i] })
 		}
-		if c.weight = weight * p; p > 0 {
+		if c.weight = weight * p; p > 0 && (c.err == nil || len(mix.node.Kids) == 0) {
 			mix.add(p, name, branch(i))
 		}
 	}

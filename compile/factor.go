@@ -1,6 +1,7 @@
 package compile
 
 import (
+	"iter"
 	"slices"
 
 	"github.com/pqsh/pqsh/internal/dtree"
@@ -35,36 +36,46 @@ func (c *Compiler) cutBy(conds []lineage.Expr, goesLeft func(lineage.Expr) bool)
 	return sides
 }
 
-// cuts returns the ways in which the terms may be a product: their common
+// cuts yields the ways in which the terms may be a product: their common
 // conjuncts against the rest or, if there are none, each class of conjuncts
 // against the others.
-func (c *Compiler) cuts(conds []lineage.Expr) []cut {
-	first := c.conjuncts(conds, 0)
-	counts := make([]int, len(first))
-	for i := range conds {
-		for _, part := range c.conjuncts(conds, i) {
-			if at, ok := slices.BinarySearch(first, part); ok {
-				counts[at]++
+func (c *Compiler) cuts(conds []lineage.Expr) iter.Seq[cut] {
+	return func(yield func(cut) bool) {
+		first := c.conjuncts(conds, 0)
+		counts := make([]int, len(first))
+		for i := range conds {
+			for _, part := range c.conjuncts(conds, i) {
+				if at, ok := slices.BinarySearch(first, part); ok {
+					counts[at]++
+				}
+			}
+		}
+		c.work += len(conds)
+		if slices.Contains(counts, len(conds)) {
+			yield(c.cutBy(conds, func(part lineage.Expr) bool {
+				at, ok := slices.BinarySearch(first, part)
+				return ok && counts[at] == len(conds)
+			}))
+			return
+		}
+		// In a product of sums, every conjunct meets each term of the other sum.
+		if len(first) < 2 || slices.Contains(counts, 1) {
+			return
+		}
+		class, classes := c.classes(conds)
+		// And every term has a conjunct of each factor, so only the first term's
+		// classes need be tried, however many there are.
+		var tried []int
+		for _, own := range first {
+			k := class[own]
+			if classes == 1 || slices.Contains(tried, k) {
+				continue
+			}
+			if tried = append(tried, k); c.stopped() || !yield(c.cutBy(conds, func(part lineage.Expr) bool { return class[part] == k })) {
+				return
 			}
 		}
 	}
-	c.work += len(conds)
-	if slices.Contains(counts, len(conds)) {
-		return []cut{c.cutBy(conds, func(part lineage.Expr) bool {
-			at, ok := slices.BinarySearch(first, part)
-			return ok && counts[at] == len(conds)
-		})}
-	}
-	// In a product of sums, every conjunct meets each term of the other sum.
-	if len(first) < 2 || slices.Contains(counts, 1) {
-		return nil
-	}
-	class, classes := c.classes(conds)
-	var cuts []cut
-	for k := 0; k < classes && classes > 1; k++ {
-		cuts = append(cuts, c.cutBy(conds, func(part lineage.Expr) bool { return class[part] == k }))
-	}
-	return cuts
 }
 
 // classes numbers the components of the graph that joins conjuncts which are
@@ -81,11 +92,11 @@ func (c *Compiler) classes(conds []lineage.Expr) (class map[lineage.Expr]int, cl
 		}
 	}
 	class, met := make(map[lineage.Expr]int, len(unseen)), make(map[lineage.Expr]lineage.Expr, len(unseen))
-	for ; len(unseen) > 0; classes++ {
+	for ; len(unseen) > 0 && !c.stopped(); classes++ {
 		queue := []lineage.Expr{unseen[0]}
 		for unseen = unseen[1:]; len(queue) > 0; queue = queue[1:] {
 			from := queue[0]
-			if class[from] = classes; len(unseen) == 0 {
+			if class[from] = classes; len(unseen) == 0 || c.stopped() {
 				continue
 			}
 			for _, i := range uses[from] {
@@ -94,6 +105,7 @@ func (c *Compiler) classes(conds []lineage.Expr) (class map[lineage.Expr]int, cl
 					c.work += 4
 				}
 			}
+			c.work += len(unseen)
 			unseen = slices.DeleteFunc(unseen, func(part lineage.Expr) bool {
 				if met[part] != from {
 					queue = append(queue, part)
@@ -114,7 +126,7 @@ func distinct(conds []lineage.Expr) []lineage.Expr {
 // factorEvent returns two formulas whose conjunction is the disjunction of
 // conds, or nil if it finds none.
 func (c *Compiler) factorEvent(conds []lineage.Expr) []lineage.Expr {
-	for _, sides := range c.cuts(conds) {
+	for sides := range c.cuts(conds) {
 		left, right := distinct(sides.left), distinct(sides.right)
 		if len(left) == 1 || len(sides.pairs(nil, nil)) == len(left)*len(right) {
 			return []lineage.Expr{c.store.Or(left...), c.store.Or(right...)}
@@ -142,7 +154,7 @@ func (sides cut) pairs(m *dtree.Monoid, codes []int64) map[[2]lineage.Expr]int64
 // factorAggregate compiles terms of the form (Σ left) ⊗ (Σ right ⊗ code), with
 // the two sums independent. It returns nil if the terms are not such.
 func (c *Compiler) factorAggregate(m *dtree.Monoid, t terms) *dtree.Node {
-	for _, sides := range c.cuts(t.conds) {
+	for sides := range c.cuts(t.conds) {
 		left, inner := distinct(sides.left), terms{sides.right, t.codes}
 		if len(left) > 1 {
 			var ok bool

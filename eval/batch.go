@@ -12,13 +12,10 @@ import (
 // A sum over a join has a kid for each parent row, and a law for each would cost
 // more to allocate than to convolve. So narrow kids are written out as blocks,
 // a batch at a time into reused arrays, and only the law of a batch is kept.
-const (
-	// manyKids is the number of kids from which a sum goes in batches.
-	manyKids = 1 << 10
-	// batchKids is the most kids in a batch: enough for its sum to be trimmed, as a
-	// rule, and few enough for its blocks to stay in the cache.
-	batchKids = 1 << 11
-)
+//
+// batchKids is the most kids in a batch: enough for its sum to be trimmed, as a
+// rule, and few enough for its blocks to stay in the cache.
+const batchKids = 1 << 11
 
 // batch is narrow kids as blocks.
 type batch struct {
@@ -102,7 +99,7 @@ func (e *Evaluator) addNarrow(b *batch, kid *dtree.Node, width int) error {
 	e.note(kid, "weighted sum")
 	alternatives, weights := kid.Kids, kid.Probs
 	if kid.Kind == dtree.Branch {
-		c, err := e.Chance(kid.Kids[0])
+		c, err := e.chance(kid.Kids[0])
 		if err != nil {
 			return err
 		}

@@ -6,6 +6,7 @@ import (
 
 	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/dtree"
+	"github.com/pqsh/pqsh/internal/tuning"
 )
 
 // againstDP checks the law of an aggregate against Standard DP, with and without trimming.
@@ -35,10 +36,10 @@ func TestBatchesOfKids(t *testing.T) {
 	for _, w := range []workload{
 		{"count", func(m maker) *dtree.Node { return guards(m, batchKids+9, m.between(1, 1), m.below(1)) }},
 		{"rare", func(m maker) *dtree.Node { return guards(m, batchKids+9, m.between(1, 9), m.below(1e-30)) }},
-		{"none narrow", func(m maker) *dtree.Node { return guards(m, manyKids, m.between(-1, 0), m.below(0.01)) }},
+		{"none narrow", func(m maker) *dtree.Node { return guards(m, tuning.Default.ManyKids, m.between(-1, 0), m.below(0.01)) }},
 		{"mixed", func(m maker) *dtree.Node {
 			code := mostly(200, scaled(2, m.between(1, 3)), m.between(-300, 300))
-			node := guards(m, manyKids, code, mostly(50, m.below(1e-3), always(1)))
+			node := guards(m, tuning.Default.ManyKids, code, mostly(50, m.below(1e-3), always(1)))
 			node.Kids[7].Kids[2] = rows(sumOp, 3, code, m.below(1))
 			node.Kids[8].Kids[1] = blocks(sumOp, 2, code, m.below(0.25))
 			node.Kids = append(node.Kids, m.mix(sumOp, 3, code), rows(sumOp, 4, code, m.below(1)))
@@ -59,13 +60,13 @@ func TestScatteredRows(t *testing.T) {
 	for _, limit := range []float64{1, 1e-4, 1e-30} {
 		m := newMaker(12)
 		// The code 1 never comes, and 3 is missing from some chunks.
-		node := rows(sumOp, 13*chunkRows, mostly(20000, scaled(2, m.between(-1, 1)), m.between(3, 3)), m.below(limit))
+		node := rows(sumOp, 13*tuning.Default.ChunkRows, mostly(20000, scaled(2, m.between(-1, 1)), m.between(3, 3)), m.below(limit))
 		apart := &dtree.Node{Kind: dtree.Combine, Monoid: sumOp}
 		for _, g := range groupRows(node.Values, node.Probs) {
 			kid := rows(sumOp, len(g.probs), m.between(g.code, g.code), always(0))
 			kid.Probs, apart.Kids = g.probs, append(apart.Kids, kid)
 		}
-		if _, scattered := groupsOf(node.Values, node.Probs); !scattered {
+		if _, scattered := groupsOf(node.Values, node.Probs, tuning.Default.ChunkRows); !scattered {
 			t.Fatal("the rows were sorted")
 		}
 		want, some := outcomes(t, apart, dist.Options{}), math.Min(1, limit*float64(len(node.Probs))/2)

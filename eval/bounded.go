@@ -4,6 +4,7 @@ import (
 	"github.com/pqsh/pqsh/eval/internal/bounds"
 	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/dtree"
+	"github.com/pqsh/pqsh/internal/fault"
 )
 
 // This file puts questions to package bounds, which serves the sums that are too
@@ -28,13 +29,16 @@ func (v *Variable) bounds() *bounds.Sum {
 
 // boundedBins returns bounds on the non-empty outcomes in each bin, as the
 // difference of bounds on the mass below its edges.
-func (v *Variable) boundedBins(edges []int64, tolerance float64) ([]dist.Bounded, error) {
+func (v *Variable) boundedBins(edges []int64, need dist.Need) ([]dist.Estimate, error) {
 	v.e.note(v.tree, "bounds")
 	slack := v.view.Slack
 	xs := withSlack(edges, slack)
 	// A bin has two edges and its estimate is midway, so each gap may take the
 	// whole tolerance, but for a little that is left to rounding and slack.
-	gap := 0.99 * tolerance
+	gap := 0.99 * need.Margin.Absolute
+	if need.Tails { // a few ranges, which boundedRange can take further
+		gap = max(gap, fineTolerance)
+	}
 	if len(edges) == 1 {
 		gap *= 2
 	}
@@ -52,8 +56,8 @@ func (v *Variable) boundedBins(edges []int64, tolerance float64) ([]dist.Bounded
 		}
 		return below[i]
 	}
-	bins := make([]dist.Bounded, len(edges)+1)
-	var before dist.Bounded
+	bins := make([]dist.Estimate, len(edges)+1)
+	var before dist.Estimate
 	for i := range bins {
 		upTo := dist.Exactly(v.extent.chance.P)
 		if i < len(edges) {
@@ -102,24 +106,34 @@ func (v *Variable) tilted(lo, hi int64) (float64, error) {
 	return 0, dist.TooSlow()
 }
 
-// boundedQuantile returns a code whose rank is within the tolerance of q.
-func (v *Variable) boundedQuantile(q, tolerance float64) (int64, error) {
-	v.e.note(v.tree, "bounds")
-	mass := v.mass()
-	tolerance *= mass
-	empty := v.extent.chance.Q
-	if v.view.EmptyIsZero || empty == 0 {
-		return v.bounds().Quantile(q, tolerance)
-	}
-	if empty < tolerance/16 {
-		return v.bounds().Quantile(q, tolerance-2*empty)
-	}
-	// The empty outcome lies among the codes, and adds to the rank of those from 0 on.
-	if v.extent.least < 0 {
-		if code, err := v.bounds().Quantile(q*mass, tolerance); err != nil || code < 0 {
-			return code, err
+// boundedRange bounds the non-empty outcomes in one bin, within a margin if it can.
+func (v *Variable) boundedRange(edges []int64, bin int, margin dist.Margin) (dist.Estimate, error) {
+	v.e.note(v.tree, "tilted bounds")
+	widened := func(by int64) (dist.Estimate, error) {
+		lo, hi := codesOf(edges, bin, by)
+		if lo > hi {
+			return dist.Estimate{}, nil
 		}
+		return v.bounds().Range(lo, hi, margin.Absolute, margin.Relative)
 	}
-	code, err := v.bounds().Quantile(min(1, empty+q*mass), tolerance)
-	return max(code, 0), err
+	if v.view.Slack > 0 {
+		margin = margin.Scaled(0.8)
+	}
+	outer, err := widened(v.view.Slack)
+	if outer.How |= dist.Approximated; err != nil || v.view.Slack == 0 {
+		return outer, err
+	}
+	inner, err := widened(-v.view.Slack)
+	outer.Lo, outer.P = inner.Lo, (inner.Lo+outer.Hi)/2
+	return outer, err
+}
+
+// boundedQuantile returns a code whose rank is near r, within the margin if it can.
+func (v *Variable) boundedQuantile(r rank, margin dist.Margin) (dist.Quantile, error) {
+	v.e.note(v.tree, "bounds")
+	code, _, _, reached, err := v.bounds().Rank(r.share*v.mass(), margin.At(r.share)*v.mass(), r.fromTop, v.view.EmptyIsZero)
+	if reached /= v.mass(); err == nil && reached > margin.Absolute*(1+dist.ExactWithin) {
+		err = fault.New(fault.TooLarge, "the quantile's rank is known only within %.3g; round the values or raise the tolerance", reached)
+	}
+	return dist.Quantile{Code: code, Error: reached}, err
 }

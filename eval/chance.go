@@ -3,6 +3,7 @@ package eval
 import (
 	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/dtree"
+	"github.com/pqsh/pqsh/internal/meter"
 )
 
 func (e *Evaluator) computeChance(n *dtree.Node) (dist.Chance, error) {
@@ -11,7 +12,7 @@ func (e *Evaluator) computeChance(n *dtree.Node) (dist.Chance, error) {
 		e.note(n, "product")
 		return e.junction(n)
 	case dtree.Not:
-		c, err := e.Chance(n.Kids[0])
+		c, err := e.chance(n.Kids[0])
 		return c.Not(), err
 	case dtree.Mix, dtree.Branch, dtree.Switch:
 		e.note(n, "weighted sum")
@@ -37,9 +38,10 @@ func (e *Evaluator) junction(n *dtree.Node) (dist.Chance, error) {
 			some.add(c)
 		}
 	}
-	for i, p := range n.Probs {
-		if i%pollEvery == pollEvery-1 && e.ctx.Err() != nil {
-			return dist.Chance{}, e.ctx.Err()
+	tab := meter.NewTab(e.ctx)
+	for _, p := range n.Probs {
+		if err := tab.Charge(1); err != nil {
+			return dist.Chance{}, err
 		}
 		add(rowChance(p))
 	}

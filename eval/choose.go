@@ -10,24 +10,38 @@ import (
 )
 
 // Times are forecasts in nanoseconds, never readings of a clock, so that a query
-// takes the same way on every run. docs/algorithms.md has the measurements.
+// takes the same way on every run. docs/algorithms.md has the measurements, and
+// package tuning the thresholds that tests shrink.
 const (
-	// budgetTime is what an exact answer may take under AutoTolerance.
-	budgetTime = 500e6
-	// tailTime is that for a probability so small that bounds give no digit of it.
-	tailTime = 6 * budgetTime
-	// boundsTime is about what package bounds takes on a mid-sized sum. Below it,
-	// exact is also the cheapest. It grows as the tolerance falls below fineTolerance.
-	boundsTime, fineTolerance = 20e6, 1e-4
-	// quickTime is too little to be worth saving by an approximation.
-	quickTime = 1e6
-	// fewBranches is the size of union up to which the Threshold Algorithm is
-	// used. It looks up each value in every branch, so beyond this, merging the
-	// branches' laws is faster: see BenchmarkLikeliestOfAUnion.
-	fewBranches = 8
+	// largeTime is that of a large law, and hopelessTime of one that is sure to be refused.
+	largeTime, hopelessTime = 500e6, 50e9
+	// tailBudgets is how many times its budget an exact answer may take when nothing
+	// else gives any digit of it.
+	tailBudgets = 6
+	// fineTolerance is that below which bounds take longer as it falls.
+	fineTolerance = 1e-4
 	// quantileSweeps is about how many edges a quantile by bisection tries.
 	quantileSweeps = 30
 )
+
+// boundsTime is about what package bounds takes to reach a tolerance. Below it,
+// exact is also the cheapest.
+func (e *Evaluator) boundsTime(tolerance float64) float64 {
+	return min(10*e.tuning.BoundsTime, e.budget) * max(1, fineTolerance/tolerance)
+}
+
+// patience returns the time that a law may take for the sake of some digits.
+func (e *Evaluator) patience(digits dist.Digits) float64 {
+	switch {
+	case e.tolerance == 0:
+		return 20 * largeTime
+	case digits == dist.Moment:
+		return tailBudgets * largeTime
+	case digits == dist.Cheap:
+		return 2 * e.budget
+	}
+	return e.budget
+}
 
 // question is a kind of request.
 type question uint8
@@ -105,10 +119,10 @@ const (
 
 func (w way) exact() bool { return w < byNormal }
 
-// ways returns the ways to answer a question that takes so many edges, in the
-// order to try them. A way is passed over if it proves too large, or if its bounds
-// are too far apart.
-func (v *Variable) ways(edges int) []way {
+// ways returns the ways to answer a question that takes so many edges within a
+// tolerance, in the order to try them. A way is passed over if it proves too large,
+// or if its bounds are too far apart.
+func (v *Variable) ways(edges int, tolerance float64) []way {
 	switch v.e.method {
 	case dist.DP, dist.FFT, dist.Heap, dist.Grid:
 		return []way{byLaw}
@@ -130,11 +144,11 @@ func (v *Variable) ways(edges int) []way {
 		return []way{byDeferred, byLaw}
 	case v.e.tolerance == 0:
 		return []way{byLaw}
-	case time <= quickTime, auto && time <= budgetTime:
+	case time <= v.e.tuning.QuickTime, auto && time <= v.e.budget:
 		return []way{exact, byNormal, byBounds}
-	case time > 100*budgetTime: // sure to be refused, which takes time to find out
+	case time >= hopelessTime: // which takes time to find out
 		return []way{byNormal, byBounds}
-	case time <= boundsTime*max(1, fineTolerance/v.tolerance()):
+	case time <= v.e.boundsTime(tolerance):
 		return []way{byNormal, exact, byBounds}
 	}
 	return []way{byNormal, byBounds, exact}
@@ -173,7 +187,7 @@ func (b *branch) lawTime() float64 {
 // be refused as too wide.
 func fitting(values, time float64) float64 {
 	if values > dist.MaxValues {
-		return max(time, 100*budgetTime)
+		return max(time, hopelessTime)
 	}
 	return time
 }
@@ -195,46 +209,47 @@ func (v *Variable) lawTime() (time float64) {
 // spanByLaw reports whether to read the span of the mass from the law, rather than
 // bound it. The span serves a histogram, which then reuses the law.
 func (v *Variable) spanByLaw() bool {
-	if !v.isSum() || v.lawTime() <= quickTime {
+	if !v.isSum() || v.lawTime() <= v.e.tuning.QuickTime {
 		return true
 	}
-	return v.ways(quantileSweeps)[0] == byLaw && v.lawTime() <= 100*budgetTime
+	return v.ways(quantileSweeps, v.tolerance())[0] == byLaw && v.lawTime() < hopelessTime
 }
 
 // quantileWays is ways for a quantile, which the law gives without a search.
-func (v *Variable) quantileWays() []way {
-	ways := v.ways(quantileSweeps)
-	if v.e.method == dist.Auto && (!v.isSum() || v.lawTime() <= quickTime/100) {
+func (v *Variable) quantileWays(tolerance float64) []way {
+	ways := v.ways(quantileSweeps, tolerance)
+	if v.e.method == dist.Auto && (!v.isSum() || v.lawTime() <= v.e.tuning.QuickTime/100) {
 		return slices.Concat([]way{byLaw}, ways)
 	}
 	return ways
 }
 
-// wayToDigits returns an exact way to try after all, if bounds on a range leave a
-// bin that may or may not be 0, and the work is within reason.
-func (v *Variable) wayToDigits(h dist.Histogram) (w way, ok bool) {
-	if v.e.method != dist.Auto || v.e.tolerance != dist.AutoTolerance || h.Exact || !v.isSum() ||
-		!slices.ContainsFunc(h.Bins, func(bin dist.Bounded) bool { return bin.Lo == 0 && bin.Hi > 0 }) {
-		return 0, false
+// wayToDigits returns an exact way to try after all, if bounds leave a bin that
+// matters and may or may not be 0, and the work is within reason.
+func (v *Variable) wayToDigits(h dist.Histogram, need dist.Need) (w way, ok bool) {
+	for i, bin := range h.Bins {
+		if _, short := need.Short(h.Bins, i); short && bin.Lo == 0 && v.e.tolerance == dist.AutoTolerance {
+			w, time := v.cheapestExact(len(h.Bins) - 1)
+			return w, v.e.budget < time && time <= tailBudgets*v.e.budget
+		}
 	}
-	w, time := v.cheapestExact(len(h.Bins) - 1)
-	return w, budgetTime < time && time <= tailTime
+	return 0, false
 }
 
 // tailsByTilting reports whether to find the small bins of a sum one by one, by
 // exponential tilting, rather than all at once with nothing trimmed.
 func (v *Variable) tailsByTilting(w way, untrimmed *Variable) bool {
 	return w == byLaw && v.isSum() && (v.e.method == dist.Auto || v.e.method == dist.FFT) &&
-		untrimmed.lawTime() > boundsTime
+		untrimmed.lawTime() > 10*v.e.tuning.BoundsTime
 }
 
 // endsByWindow reports whether to find the least or largest values of a branch of
 // a sum without its law: when no tail may be trimmed, or the law is too large.
 func (v *Variable) endsByWindow(b *branch) bool {
-	if v.e.method != dist.Auto && v.e.method != dist.Threshold || b.lawTime() <= quickTime {
+	if v.e.method != dist.Auto && v.e.method != dist.Threshold || b.lawTime() <= v.e.tuning.QuickTime {
 		return false
 	}
-	return v.e.cutoff == 0 || b.lawTime() > 20*budgetTime
+	return v.e.cutoff == 0 || b.lawTime() > 5*v.e.tuning.ExactTime
 }
 
 // mergesLazily reports whether a cursor reads each branch of a union by itself,
@@ -246,25 +261,11 @@ func (v *Variable) mergesLazily(order dist.Order) bool {
 	case dist.Threshold:
 		return true
 	}
-	return order != dist.Likeliest || len(v.branches) <= fewBranches
+	return order != dist.Likeliest || len(v.branches) <= v.e.tuning.FewBranches
 }
 
-// tolerance returns how far a bound may lie from its estimate.
-func (v *Variable) tolerance() float64 {
-	if v.e.tolerance == dist.AutoTolerance {
-		return dist.DefaultTolerance
-	}
-	return v.e.tolerance
-}
-
-// rankTolerance returns the error to aim for in the rank of a quantile. Left to
-// itself, the chooser keeps it small beside the tail that the quantile cuts off.
-func (v *Variable) rankTolerance(r rank) float64 {
-	if v.e.method == dist.Auto && v.e.tolerance == dist.AutoTolerance {
-		return min(dist.DefaultTolerance, max(r.share/4, fineTolerance/10))
-	}
-	return v.tolerance()
-}
+// tolerance returns how far a bound may lie from its estimate, unless a question says.
+func (v *Variable) tolerance() float64 { return dist.MarginOf(v.e.tolerance).Absolute }
 
 // firstThatServes tries each way until one is neither too large nor too loose,
 // and otherwise returns the error of the first that was too large.
@@ -272,7 +273,7 @@ func firstThatServes[T any](ways []way, try func(way) (T, error)) (result T, ref
 	for _, w := range ways {
 		var err error
 		result, err = try(w)
-		loose := w == byNormal && len(ways) > 1 && fault.Is(err, fault.Invalid)
+		loose := len(ways) > 1 && fault.DetailOf(err).Cause == fault.TooLoose
 		if !loose && !fault.Is(err, fault.TooLarge) {
 			return result, err
 		}

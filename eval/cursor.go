@@ -50,7 +50,7 @@ func (c *Cursor) Next() (code int64, p float64, ok bool, err error) {
 			en, ok, c.err = c.next()
 		}
 		// Below the cutoff, what comes from a trimmed law may have no true digits.
-		sure := en.p > 0 && (!c.v.rough || en.p >= c.v.e.cutoff*c.v.extent.chance.P/2)
+		sure := en.p > 0 && (!c.v.trimmed || en.p >= c.v.e.cutoff*c.v.extent.chance.P/2)
 		if c.err != nil || !ok || !sure && c.order == dist.Likeliest {
 			c.next = nil
 		} else if sure {

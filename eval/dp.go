@@ -3,6 +3,7 @@ package eval
 import (
 	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/dtree"
+	"github.com/pqsh/pqsh/internal/meter"
 )
 
 // standardDP adds the terms one after another (thesis Algorithm 3). It serves
@@ -29,11 +30,11 @@ func (e *Evaluator) everyPair(m *dtree.Monoid, x *dist.Law, y term) (*dist.Law, 
 	if err := sums.addScaled(y, x.Empty); err != nil {
 		return nil, err
 	}
-	steps := 0
+	tab := meter.NewTab(e.ctx)
 	for a, pa := range x.All() {
 		for j, b := range y.codes {
-			if steps++; steps%pollEvery == 0 && e.ctx.Err() != nil {
-				return nil, e.ctx.Err()
+			if err := tab.Charge(addSteps); err != nil {
+				return nil, err
 			}
 			if err := sums.add(m.Plus(a, b), pa*y.probs[j]); err != nil {
 				return nil, err

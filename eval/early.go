@@ -6,6 +6,7 @@ import (
 
 	"github.com/pqsh/pqsh/eval/internal/conv"
 	"github.com/pqsh/pqsh/internal/dist"
+	"github.com/pqsh/pqsh/internal/meter"
 )
 
 // stepCost is the time of one value in one merge of a running sum, in ns.
@@ -38,12 +39,14 @@ func (e *Evaluator) earlyBins(bins []float64, edges []int64, b *branch) (trimmed
 	slices.SortStableFunc(parts, func(a, b part) int { return cmp.Compare(distance(b.lo, b.hi), distance(a.lo, a.hi)) })
 
 	sum := running{empty: 1, limit: dist.MaxValues + 1}
-	var time float64
+	time, tab := 0.0, meter.NewTab(e.ctx)
 	for _, x := range parts {
 		if time += stepCost * float64(sum.len()) * float64(x.len()+1); time > conv.MaxTime {
 			return 0, dist.TooSlow()
 		}
-		if sum.add(x.list, x.empty); sum.len() > dist.MaxValues {
+		if err := sum.add(&tab, x.list, x.empty); err != nil {
+			return 0, err
+		} else if sum.len() > dist.MaxValues {
 			return 0, dist.TooWide(dist.MaxValues)
 		}
 		restLo, restHi = restLo-x.lo, restHi-x.hi

@@ -5,10 +5,11 @@
 //
 // Chances, laws and cursors are exact. Their probabilities are multiplied and
 // added, so small ones keep their digits and an impossible outcome gets exactly
-// 0. The one exception is a sum of more than a few thousand values. There tails
+// 0. The one exception is a law of more than a few thousand values. There tails
 // far below the cutoff are trimmed and an FFT may be used, so that the error of
-// each value, and of any event that depends on it, is absolute. A histogram or
-// quantile says whether it is exact, and otherwise keeps to the tolerance.
+// each value is absolute. The law says so, and a question that needs those digits
+// is worked out again with nothing trimmed. A histogram or quantile says whether
+// it is exact, and otherwise keeps to its margin.
 //
 // Results are the same, bit for bit, on every run and any number of cores, and
 // whatever the Evaluator was asked before.
@@ -17,18 +18,13 @@ package eval
 import (
 	"context"
 	"sync"
+	"sync/atomic"
 
 	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/dtree"
 	"github.com/pqsh/pqsh/internal/fault"
-)
-
-const (
-	// smallLaw is the number of values up to which nothing is trimmed. Direct
-	// convolution at this size takes a few milliseconds.
-	smallLaw = 1 << 12
-	// pollEvery is the number of cheap steps between looks at the context.
-	pollEvery = 1 << 14
+	"github.com/pqsh/pqsh/internal/meter"
+	"github.com/pqsh/pqsh/internal/tuning"
 )
 
 // Evaluator evaluates nodes. It remembers the results of shared nodes and of
@@ -38,6 +34,9 @@ type Evaluator struct {
 	cutoff    float64
 	method    dist.Method
 	tolerance float64
+	budget    float64 // see dist.Options
+	adds      int     // see other
+	tuning    *tuning.Thresholds
 	tracer    *tracer
 
 	chances   memo[dist.Chance]
@@ -47,16 +46,27 @@ type Evaluator struct {
 	shapes    memo[shape]
 	trimmings memo[bool]
 	twin      *Evaluator // see untrimmed
+	// trimmedSelector is set once the law of a selector has been trimmed. Until then
+	// no tree need be searched for one.
+	trimmedSelector atomic.Bool
 }
 
 // New returns an Evaluator that gives up, with the context's error, once ctx
 // is done.
 func New(ctx context.Context, opts dist.Options) *Evaluator {
-	e := &Evaluator{ctx: ctx, method: opts.Method, tolerance: opts.Tolerance, tracer: newTracer(opts.Trace)}
+	e := &Evaluator{ctx: ctx, method: opts.Method, tolerance: opts.Tolerance, budget: opts.Budget, adds: maxAdds, tuning: tuning.Of(ctx), tracer: newTracer(opts.Trace)}
+	if e.budget == 0 {
+		e.budget = meter.Share(e.tuning, 1, 1, 0).Evaluate
+	}
 	if opts.Cutoff > 0 {
 		e.cutoff = min(opts.Cutoff, dist.DefaultCutoff)
 	}
 	return e
+}
+
+// withCutoff returns a new Evaluator that differs from e only in its cutoff.
+func (e *Evaluator) withCutoff(cutoff float64) *Evaluator {
+	return &Evaluator{ctx: e.ctx, cutoff: cutoff, method: e.method, tolerance: e.tolerance, budget: e.budget, adds: e.adds, tuning: e.tuning, tracer: e.tracer}
 }
 
 // untrimmed returns an Evaluator like e, but with a cutoff of 0.
@@ -65,13 +75,24 @@ func (e *Evaluator) untrimmed() *Evaluator {
 		return e
 	}
 	if e.twin == nil {
-		e.twin = &Evaluator{ctx: e.ctx, method: e.method, tolerance: e.tolerance, tracer: e.tracer}
+		e.twin = e.withCutoff(0)
 	}
 	return e.twin
 }
 
 // Chance returns the probabilities that an event holds and that it does not.
 func (e *Evaluator) Chance(event *dtree.Node) (dist.Chance, error) {
+	c, err := e.chance(event)
+	if err != nil || c.P >= leastSure || !e.trimmedSelector.Load() {
+		return c, err
+	}
+	if trimmed, err := e.computeTrimming(event); err != nil || !trimmed {
+		return c, err
+	}
+	return e.untrimmed().chance(event)
+}
+
+func (e *Evaluator) chance(event *dtree.Node) (dist.Chance, error) {
 	if err := e.ctx.Err(); err != nil {
 		return dist.Chance{}, err
 	}
@@ -124,7 +145,7 @@ func (e *Evaluator) computeLaw(n *dtree.Node) (*dist.Law, error) {
 		e.note(n, "dp")
 		return e.times(n)
 	case dtree.Combine:
-		if n.Monoid.Op == dtree.Sum && len(n.Kids) >= manyKids && e.method != dist.DP {
+		if n.Monoid.Op == dtree.Sum && len(n.Kids) >= e.tuning.ManyKids && e.method != dist.DP {
 			e.note(n, "fft")
 			return e.batchedSum(n)
 		}

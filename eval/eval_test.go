@@ -13,6 +13,7 @@ import (
 	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/dtree"
 	"github.com/pqsh/pqsh/internal/fault"
+	"github.com/pqsh/pqsh/internal/tuning"
 )
 
 // agree checks a law against the truth: no impossible value, every value that
@@ -148,7 +149,7 @@ func TestBinomial(t *testing.T) {
 	} {
 		law := mustLaw(t, rows(sumOp, c.n, func() int64 { return c.code }, always(c.p)), dist.Options{Cutoff: c.cutoff})
 		cutoff := c.cutoff * min(1, float64(c.n)*c.p)
-		if c.n <= smallLaw {
+		if c.n <= tuning.Default.SmallLaw {
 			cutoff = 0
 		}
 		agree(t, law, binomial(c.n, c.p, c.code), cutoff, c.slack)
@@ -305,7 +306,7 @@ func TestCancelling(t *testing.T) {
 	m := newMaker(10)
 	for i, node := range []*dtree.Node{
 		sumOf(1e4, 1, 10, 1)(m), maxOf(1e4, 1, 1e9, 1e-9)(m), jointOf(60, 10)(m), m.join(sumOp, 500, m.between(1, 5)), m.mix(sumOp, 500, m.between(1, 5)),
-		sumOf(3e4, 1, 10, 1)(m), m.guardedJoin(sumOp, manyKids, m.between(1, 1)),
+		sumOf(3e4, 1, 10, 1)(m), m.guardedJoin(sumOp, tuning.Default.ManyKids, m.between(1, 1)),
 	} {
 		for looks := range int64(3) {
 			ctx := new(countdown)

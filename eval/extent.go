@@ -12,7 +12,7 @@ type extent struct {
 	chance         dist.Chance // that it is not empty
 	some, none     bool        // whether it can be non-empty, and empty; immune to underflow
 	least, largest int64       // its extreme codes, or 0 if it has none
-	faint          bool        // whether some weight in it may have lost its digits
+	trimmedWeights bool        // whether some weight in it may have lost its digits to trimming
 
 	// The rest are for sums, and take the empty outcome as 0.
 	step           uint64 // divides the distance between any two outcomes
@@ -169,7 +169,7 @@ func (e *scout) combinedExtent(n *dtree.Node) (extent, error) {
 		} else if x, err = e.extentOf(n.Kids[i-t.len()]); err != nil {
 			return extent{}, err
 		}
-		if g.faint = g.faint || x.faint; !x.some {
+		if g.trimmedWeights = g.trimmedWeights || x.trimmedWeights; !x.some {
 			continue
 		}
 		if g.bound(x.least, x.largest, x.chance, x.none); g.op == dtree.Sum {
@@ -195,7 +195,7 @@ func (e *scout) unionExtent(n *dtree.Node) (extent, error) {
 		return extent{}, err
 	}
 	var u extent
-	if u.faint, err = e.faintWeights(n, weights); err != nil {
+	if u.trimmedWeights, err = e.weightsTrimmed(n, weights); err != nil {
 		return extent{}, err
 	}
 	var p, q total
@@ -209,7 +209,7 @@ func (e *scout) unionExtent(n *dtree.Node) (extent, error) {
 		w := weights[i]
 		p.add(w * x.chance.P)
 		q.add(w * x.chance.Q)
-		if u.none, u.faint = u.none || x.none, u.faint || x.faint; x.some {
+		if u.none, u.trimmedWeights = u.none || x.none, u.trimmedWeights || x.trimmedWeights; x.some {
 			u.reach(x.least, x.largest)
 		}
 		lo, _ := x.ends()
@@ -239,9 +239,9 @@ func (e *scout) timesExtent(n *dtree.Node) (extent, error) {
 		return extent{}, err
 	}
 	t := extent{
-		chance: settle(k.chance.P*x.chance.P, k.chance.Q+k.chance.P*x.chance.Q),
-		none:   k.none || x.none,
-		faint:  k.faint || x.faint,
+		chance:         settle(k.chance.P*x.chance.P, k.chance.Q+k.chance.P*x.chance.Q),
+		none:           k.none || x.none,
+		trimmedWeights: k.trimmedWeights || x.trimmedWeights,
 	}
 	if !k.some || !x.some {
 		return t, nil
@@ -259,9 +259,9 @@ func (e *scout) timesExtent(n *dtree.Node) (extent, error) {
 	return t, nil
 }
 
-// faintWeights reports whether a weight of a union is so small that trimming the
+// weightsTrimmed reports whether a weight of a union is so small that trimming the
 // law of a selector, which errs absolutely, may have taken its digits.
-func (e *Evaluator) faintWeights(n *dtree.Node, weights []float64) (bool, error) {
+func (e *Evaluator) weightsTrimmed(n *dtree.Node, weights []float64) (bool, error) {
 	if n.Kind == dtree.Mix || e.cutoff == 0 {
 		return false, nil
 	}

@@ -15,14 +15,15 @@ import (
 // They are the same on every machine, so that a query takes the same way on all.
 // BenchmarkForecast prints how far they are from the time taken.
 const (
-	termCost   = 25   // one term of a sum, however narrow
-	levelCost  = 16   // one cell at one level of recursive convolution
-	directCost = 0.1  // one pair of cells, where no FFT may be used
-	sparseCost = 300  // one value of a sum whose values lie far apart
-	listCost   = 30   // the same, for a few small terms
-	mergeCost  = 20   // one value of a branch of a union
-	sweepCost  = 6    // one value of a half at one edge, in Deferred Binning
-	fewCodes   = 1024 // the most distinct codes that a forecast counts
+	termCost    = 25   // one term of a sum, however narrow
+	levelCost   = 16   // one cell at one level of recursive convolution
+	directCost  = 0.1  // one pair of cells, where no FFT may be used
+	sparseCost  = 300  // one value of a sum whose values lie far apart
+	listCost    = 30   // the same, for a few small terms
+	mergeCost   = 20   // one value of a branch of a union
+	sweepCost   = 6    // one value of a half at one edge, in Deferred Binning
+	outcomeCost = 1000 // one value that is listed in SQL values, and handed to SQLite
+	fewCodes    = 1024 // the most distinct codes that a forecast counts
 )
 
 // forecast predicts the size and cost of the law of a sum. It steers the chooser
@@ -127,7 +128,7 @@ func (e *Evaluator) predict(n *dtree.Node, all bulk, others []bulk, kidTime floa
 	}
 	consider(sparse, sparse*all.valueCost(all.doubling))
 	consider(e.dense(&all))
-	if f.time > quickTime {
+	if f.time > e.tuning.QuickTime {
 		e.considerScales(n, others, consider)
 		if len(others) == 0 {
 			e.considerClusters(n, consider)

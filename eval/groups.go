@@ -11,12 +11,9 @@ import (
 // Many rows of a few codes are not sorted as a whole, which would take 8 bytes
 // a row. They are sorted a chunk at a time, in the cache, and the counts of the
 // chunks are added code by code.
-const (
-	// chunkCodes is the widest range of codes for that.
-	chunkCodes = 1 << 8
-	// chunkRows is the most rows in a chunk, for each code in the range.
-	chunkRows = 1 << 11
-)
+//
+// chunkCodes is the widest range of codes for that.
+const chunkCodes = 1 << 8
 
 // rowGroup is the rows of a sum that share a code.
 type rowGroup struct {
@@ -37,7 +34,7 @@ func (g *rowGroup) add(p float64) {
 
 // groupsOf returns the groups of some rows in ascending order of code, and
 // whether it left the rows scattered, for countGroups to count.
-func groupsOf(codes []int64, probs []float64) (groups []rowGroup, scattered bool) {
+func groupsOf(codes []int64, probs []float64, chunkRows int) (groups []rowGroup, scattered bool) {
 	if len(codes) == 0 {
 		return nil, false
 	}
@@ -78,9 +75,9 @@ func scatteredGroups(codes []int64, probs []float64, lo, hi int64) []rowGroup {
 }
 
 // countGroups finds the count of each of the groups of some scattered rows.
-func countGroups(ctx context.Context, adder conv.Adder, groups []rowGroup, codes []int64, probs []float64) error {
+func countGroups(ctx context.Context, adder conv.Adder, groups []rowGroup, codes []int64, probs []float64, chunkRows int) error {
 	lo, hi := groups[0].code, groups[len(groups)-1].code
-	c := chunks{ctx, adder, lo, int(hi-lo) + 1}
+	c := chunks{ctx, adder, lo, int(hi-lo) + 1, chunkRows}
 	counts, err := c.counts(codes, probs)
 	if err != nil {
 		return err
@@ -97,11 +94,15 @@ type chunks struct {
 	adder conv.Adder
 	lo    int64
 	width int
+	rows  int // in a chunk, for each code
 }
 
 // counts returns the distribution of the number of rows present, for each code.
 func (c *chunks) counts(codes []int64, probs []float64) ([]conv.Series, error) {
-	if len(codes) <= c.width*chunkRows {
+	if err := c.ctx.Err(); err != nil {
+		return nil, err
+	}
+	if len(codes) <= c.width*c.rows {
 		return c.countChunk(codes, probs)
 	}
 	ends := [3]int{0, len(codes) / 2, len(codes)}

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/pqsh/pqsh/internal/dist"
+	"github.com/pqsh/pqsh/internal/meter"
 )
 
 // descent is the Heap Method (thesis Algorithm 29), one code at a time. It takes
@@ -69,7 +70,7 @@ func (e *Evaluator) heapSource(b *branch, order dist.Order) (source, error) {
 // extendedHeap is the Extended Heap Method (thesis Algorithm 30). It descends until
 // a code that it has found is likelier than all the lower ones together.
 func (e *Evaluator) extendedHeap(d *descent, empty float64) stream {
-	pool, pooled := pile[entry]{before: likelier}, 0
+	pool, pooled, tab := pile[entry]{before: likelier}, 0, meter.NewTab(e.ctx)
 	// rest bounds the mass of the codes not yet found, with a margin for cancellation.
 	rest := func() float64 { return d.above.none.sum*(1+1e-12) - empty }
 	return func() (entry, bool, error) {
@@ -77,8 +78,8 @@ func (e *Evaluator) extendedHeap(d *descent, empty float64) stream {
 			for ; pooled < len(d.found); pooled++ {
 				pool.push(d.found[pooled])
 			}
-			if pooled%pollEvery == 0 && e.ctx.Err() != nil {
-				return entry{}, false, e.ctx.Err()
+			if err := tab.Charge(16); err != nil {
+				return entry{}, false, err
 			}
 			more = (len(pool.items) == 0 || pool.items[0].p <= rest()) && d.step()
 		}

@@ -1,6 +1,7 @@
 package eval
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -10,102 +11,141 @@ import (
 )
 
 const (
-	// leastSure is the least probability that keeps six digits, with room to
-	// spare, when it is summed from a trimmed law.
+	// leastSure is the least probability that keeps nine digits
+	// when it is summed from a trimmed law.
 	leastSure = 1e-5
 	// negligibleDoubt is the mass that rounded codes may leave in doubt in a
 	// histogram that is called exact.
 	negligibleDoubt = 1e-12
-	// tailError is the relative error allowed to a small bin by Need.Tails.
-	tailError = 1e-6
 )
 
 // Histogram returns the probability of each bin that the edges mark off. They
-// must be ascending, and may repeat. The result is exact or within the tolerance,
-// except that Normal under AutoTolerance reports whatever bounds it has.
+// must be ascending, and may repeat. The result is exact or within the absolute
+// margin, except that Normal under AutoTolerance reports whatever bounds it has.
 func (v *Variable) Histogram(edges []int64, need dist.Need) (dist.Histogram, error) {
 	if !slices.IsSorted(edges) {
 		return dist.Histogram{}, fault.New(fault.Invalid, "the edges of a histogram must be in ascending order")
 	}
 	err := v.ask(askBins)
 	if err == nil && need.Tails {
-		v, err = v.careful()
+		v, err = v.withSureWeights()
 	}
 	if err != nil {
 		return dist.Histogram{}, err
 	}
-	tolerance := v.tolerance()
-	if need.Share > 0 {
-		tolerance *= need.Share
+	if need.Margin.Absolute == 0 {
+		need.Margin = dist.MarginOf(v.e.tolerance).Scaled(cmp.Or(need.Share, 1))
 	}
-	try := func(w way) (h dist.Histogram, err error) {
-		switch w {
-		case byNormal:
-			h.Bins, h.Exact, err = v.normalBins(edges)
-		case byBounds:
-			h.Bins, err = v.boundedBins(edges, tolerance)
-		default:
-			h.Bins, h.Exact, err = v.exactHistogram(w, edges, need.Tails)
+	return firstThatServes(v.ways(len(edges), need.Margin.Absolute), func(w way) (dist.Histogram, error) {
+		h, err := v.histogramBy(w, edges, need)
+		if err == nil && !w.exact() && v.e.method == dist.Auto && (w == byBounds || meetsAbsolute(h.Bins, need)) {
+			err = v.narrow(&h, edges, need)
 		}
 		if err == nil {
-			err = v.finish(&h, w, edges, tolerance)
+			err = v.holdToMargin(&h, w, need)
 		}
-		if err != nil {
-			return dist.Histogram{}, err
-		}
-		if w == byNormal {
+		if err == nil && w == byNormal {
 			v.noteNormal()
 		}
-		return h, nil
-	}
-	h, err := firstThatServes(v.ways(len(edges)), try)
-	if err != nil || !need.Tails {
 		return h, err
+	})
+}
+
+// histogramBy finds the bins in one way, and adds the empty outcome.
+func (v *Variable) histogramBy(w way, edges []int64, need dist.Need) (h dist.Histogram, err error) {
+	how := dist.Approximated
+	switch w {
+	case byNormal:
+		h.Bins, h.Exact, err = v.normalBins(edges)
+	case byBounds:
+		h.Bins, err = v.boundedBins(edges, need)
+	default:
+		how = dist.Rounded
+		h, err = v.exactHistogram(w, edges, need)
 	}
-	if w, ok := v.wayToDigits(h); ok {
-		if exact, err := try(w); !fault.Is(err, fault.TooLarge) {
-			return exact, err
+	if err != nil {
+		return dist.Histogram{}, err
+	}
+	if !v.view.EmptyIsZero {
+		h.Empty = v.extent.chance.Q
+	}
+	for i, bin := range h.Bins {
+		if !h.Exact {
+			bin.How |= how
 		}
+		h.Bins[i] = v.withZero(edges, i, bin)
 	}
 	return h, nil
 }
 
-// finish adds the empty outcome to a histogram, and holds it to the tolerance.
-func (v *Variable) finish(h *dist.Histogram, w way, edges []int64, tolerance float64) error {
-	if zero := binOf(edges, 0); v.view.EmptyIsZero {
-		h.Bins[zero] = h.Bins[zero].Plus(dist.Exactly(v.zero()))
-	} else {
-		h.Empty = v.extent.chance.Q
+// withZero adds the empty outcome to a bin, if it counts as a code of that bin.
+func (v *Variable) withZero(edges []int64, i int, bin dist.Estimate) dist.Estimate {
+	if i == binOf(edges, 0) {
+		bin = bin.Plus(dist.Exactly(v.zero()))
 	}
-	var radius float64
-	for i, bin := range h.Bins {
-		h.Bins[i] = bin.Clamped()
-		radius = max(radius, h.Bins[i].Radius())
-	}
-	switch {
-	case radius == 0 && tolerance == 0:
-		h.Exact = true
-		return nil
-	case radius <= tolerance, v.e.method == dist.Normal && v.e.tolerance == dist.AutoTolerance:
-		return nil
-	case w == byNormal:
-		return tooLoose(radius, tolerance)
-	}
-	// The estimate may move, though the bounds may not.
-	for i, bin := range h.Bins {
-		if bin.Radius() > tolerance {
-			h.Bins[i].P = (bin.Lo + bin.Hi) / 2
+	return bin.Clamped()
+}
+
+// narrow works again on the bins whose bounds are too far apart for their size:
+// exactly if that is within reach, and otherwise one by one.
+func (v *Variable) narrow(h *dist.Histogram, edges []int64, need dist.Need) error {
+	if w, ok := v.wayToDigits(*h, need); ok {
+		if exact, err := v.histogramBy(w, edges, need); !fault.Is(err, fault.TooLarge) {
+			*h = exact
+			return err
 		}
-		if h.Bins[i].Radius() > tolerance {
-			return fault.New(fault.TooLarge, "the values have too many digits to add exactly, and rounding them leaves "+
-				"a probability between %.6g and %.6g; round the values or raise the tolerance", bin.Lo, bin.Hi)
+	}
+	for i := range h.Bins {
+		margin, short := need.Short(h.Bins, i)
+		if !short {
+			continue
+		}
+		bin, err := v.boundedRange(edges, i, margin)
+		if err == nil {
+			h.Bins[i] = h.Bins[i].Narrowed(v.withZero(edges, i, bin))
+		} else if !fault.Is(err, fault.TooLarge) {
+			return err
 		}
 	}
 	return nil
 }
 
+func meetsAbsolute(bins []dist.Estimate, need dist.Need) bool {
+	need.Tails = false
+	return need.Met(bins)
+}
+
+// holdToMargin returns an error unless a histogram is within the absolute margin.
+func (v *Variable) holdToMargin(h *dist.Histogram, w way, need dist.Need) error {
+	var worst dist.Estimate
+	for _, bin := range h.Bins {
+		if bin.Radius() > worst.Radius() {
+			worst = bin
+		}
+	}
+	switch h.Exact = h.Exact || worst.Radius() == 0; {
+	case w == byNormal && v.e.tolerance == 0 && !h.Exact:
+		return tooLoose(worst.Radius(), 0)
+	case meetsAbsolute(h.Bins, need), v.e.method == dist.Normal && v.e.tolerance == dist.AutoTolerance:
+		return nil
+	case w == byNormal:
+		return tooLoose(worst.Radius(), need.Margin.Absolute)
+	}
+	for i, bin := range h.Bins { // the estimate may move, though the bounds may not
+		h.Bins[i].P = (bin.Lo + bin.Hi) / 2
+	}
+	switch {
+	case meetsAbsolute(h.Bins, need):
+		return nil
+	case v.view.Slack == 0:
+		return fault.New(fault.TooLarge, "the sum's bounds leave a probability between %.6g and %.6g; round the values or raise the tolerance", worst.Lo, worst.Hi)
+	}
+	return fault.Because(fault.TooFine, fault.TooLarge, "the values have too many digits to add exactly, and rounding them leaves "+
+		"a probability between %.6g and %.6g; round the values or raise the tolerance", worst.Lo, worst.Hi)
+}
+
 func tooLoose(radius, tolerance float64) error {
-	return fault.New(fault.Invalid, "method normal cannot meet the tolerance of %g: its bounds here are within %.6g; "+
+	return fault.Because(fault.TooLoose, fault.Invalid, "method normal cannot meet the tolerance of %g: its bounds here are within %.6g; "+
 		"raise the tolerance, or use method auto", tolerance, radius)
 }
 
@@ -163,19 +203,22 @@ func withSlack(edges []int64, slack int64) []int64 {
 
 // exactHistogram returns the bins of the non-empty outcomes by an exact way. With
 // slack, it finds the mass near each edge too, which may belong on either side.
-func (v *Variable) exactHistogram(w way, edges []int64, tails bool) (bins []dist.Bounded, exact bool, err error) {
+func (v *Variable) exactHistogram(w way, edges []int64, need dist.Need) (dist.Histogram, error) {
 	slack := v.view.Slack
 	fine := withSlack(edges, slack)
-	probs, err := v.exactBins(w, fine, tails)
-	if err != nil {
-		return nil, false, err
+	if slack > 0 {
+		need.Wanted = nil // they are not those of the finer bins
 	}
-	bins = make([]dist.Bounded, len(edges)+1)
+	probs, trimmed, err := v.exactBins(w, fine, need)
+	if err != nil {
+		return dist.Histogram{}, err
+	}
+	bins := make([]dist.Estimate, len(edges)+1)
 	if slack == 0 {
 		for i, p := range probs {
 			bins[i] = dist.Exactly(p)
 		}
-		return bins, true, nil
+		return dist.Histogram{Bins: bins, Exact: true, Trimmed: trimmed}, nil
 	}
 	sums := newRangeSums(probs)
 	mass := func(bin int, margin int64) float64 {
@@ -184,13 +227,13 @@ func (v *Variable) exactHistogram(w way, edges []int64, tails bool) (bins []dist
 		}
 		return 0
 	}
-	exact = true
+	exact := true
 	for i := range bins {
 		if lo, hi := codesOf(edges, i, 0); lo <= hi {
-			bins[i] = dist.Bounded{P: mass(i, 0), Lo: mass(i, -slack), Hi: mass(i, slack)}
+			bins[i] = dist.Estimate{P: mass(i, 0), Lo: mass(i, -slack), Hi: mass(i, slack)}
 		}
 		doubt := bins[i].Hi - bins[i].Lo
-		exact = exact && doubt < negligibleDoubt && (!tails || doubt <= tailError*bins[i].Lo)
+		exact = exact && doubt < negligibleDoubt && (!need.Tails || bins[i].Exact())
 	}
 	for i, bin := range bins {
 		if exact {
@@ -199,18 +242,19 @@ func (v *Variable) exactHistogram(w way, edges []int64, tails bool) (bins []dist
 			bins[i].Lo, bins[i].Hi = bin.Lo*(1-negligibleDoubt), bin.Hi*(1+negligibleDoubt)
 		}
 	}
-	return bins, exact, nil
+	return dist.Histogram{Bins: bins, Exact: exact, Trimmed: trimmed}, nil
 }
 
 // exactBins returns the probability of the non-empty outcomes in each bin. With
-// tails, small bins keep their digits.
-func (v *Variable) exactBins(w way, edges []int64, tails bool) ([]float64, error) {
-	bins := make([]float64, len(edges)+1)
+// Tails, the small bins that matter keep their digits. Otherwise it returns the mass
+// that the bins lack.
+func (v *Variable) exactBins(w way, edges []int64, need dist.Need) (bins []float64, trimmed float64, err error) {
+	bins = make([]float64, len(edges)+1)
 	var binner *binner
 	if w == byBCA {
 		binner = v.e.newBinner(edges)
 	}
-	trimmed, err := v.binUnion(func(b *branch) (float64, error) {
+	trimmed, err = v.binUnion(func(b *branch) (float64, error) {
 		switch {
 		case w == byBCA:
 			return 0, binner.addBins(bins, b)
@@ -226,10 +270,20 @@ func (v *Variable) exactBins(w way, edges []int64, tails bool) ([]float64, error
 		addLawBins(bins, edges, law, b.weight)
 		return law.Trimmed, nil
 	})
-	if err != nil || !tails || trimmed == 0 {
-		return bins, err
+	if err != nil || !need.Tails || trimmed == 0 {
+		return bins, trimmed, err
 	}
-	return v.sharpen(w, edges, bins, max(leastSure*v.extent.chance.P, trimmed/tailError*10))
+	sure, wanted := max(leastSure*v.extent.chance.P, trimmed/dist.ExactWithin), 0.0
+	for i := range need.Wanted {
+		if need.Wanted[i] {
+			wanted += bins[i]
+		}
+	}
+	if wanted >= sure {
+		return bins, 0, nil
+	}
+	bins, err = v.sharpen(w, edges, bins, sure, need)
+	return bins, 0, err
 }
 
 // addLawBins adds the probabilities of a law, times a weight, to their bins.
@@ -247,10 +301,10 @@ func addLawBins(bins []float64, edges []int64, law *dist.Law, weight float64) {
 
 // sharpen finds again the bins that are below sure, where trimming or the noise of
 // an FFT may have taken their digits.
-func (v *Variable) sharpen(w way, edges []int64, bins []float64, sure float64) ([]float64, error) {
+func (v *Variable) sharpen(w way, edges []int64, bins []float64, sure float64, need dist.Need) ([]float64, error) {
 	for i, p := range bins {
 		lo, hi := codesOf(edges, i, 0)
-		if lo, hi = max(lo, v.extent.least), min(hi, v.extent.largest); p >= sure || lo > hi {
+		if lo, hi = max(lo, v.extent.least), min(hi, v.extent.largest); p >= sure || lo > hi || !need.Wants(i) {
 			continue
 		}
 		twin, err := v.untrimmed()
@@ -261,11 +315,12 @@ func (v *Variable) sharpen(w way, edges []int64, bins []float64, sure float64) (
 			bins[i], err = v.tilted(lo, hi)
 			if err == nil {
 				continue
-			} else if !fault.Is(err, fault.TooLarge) || twin.lawTime() > 20*budgetTime {
+			} else if !fault.Is(err, fault.TooLarge) || twin.lawTime() > 20*largeTime {
 				return nil, err
 			}
 		}
-		return twin.exactBins(w, edges, false)
+		bins, _, err = twin.exactBins(w, edges, dist.Need{})
+		return bins, err
 	}
 	return bins, nil
 }

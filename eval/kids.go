@@ -34,7 +34,7 @@ func inJobs(n int, do func(i int) error) error {
 func (e *Evaluator) eachChance(kids []*dtree.Node, use func(i int, c dist.Chance)) error {
 	if len(kids) <= jobKids {
 		for i, kid := range kids {
-			c, err := e.Chance(kid)
+			c, err := e.chance(kid)
 			if err != nil {
 				return err
 			}
@@ -55,7 +55,7 @@ func (e *Evaluator) eachChance(kids []*dtree.Node, use func(i int, c dist.Chance
 func (e *Evaluator) manyChances(kids []*dtree.Node) ([]dist.Chance, error) {
 	chances := make([]dist.Chance, len(kids))
 	return chances, inJobs(len(kids), func(i int) (err error) {
-		chances[i], err = e.Chance(kids[i])
+		chances[i], err = e.chance(kids[i])
 		return err
 	})
 }

@@ -1,6 +1,10 @@
 package eval
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/pqsh/pqsh/internal/meter"
+)
 
 // list is distinct ascending codes with their probabilities.
 type list struct {
@@ -41,9 +45,14 @@ type running struct {
 	spare [2]list
 }
 
-// add adds an independent term, whose codes are distinct and ascending. It takes
-// one merge for each of them.
-func (r *running) add(x list, empty float64) {
+// steps bounds the work of adding a term: a merge for each code of the shorter list.
+func (r *running) steps(x list) float64 {
+	merges := float64(min(r.len(), x.len()) + 1)
+	return merges * min(float64(r.limit), merges*float64(max(r.len(), x.len())))
+}
+
+// add adds an independent term, whose codes are distinct and ascending.
+func (r *running) add(tab *meter.Tab, x list, empty float64) error {
 	sum, spare := r.spare[0], r.spare[1]
 	sum.codes, sum.probs = sum.codes[:0], sum.probs[:0]
 	if empty > 0 {
@@ -55,10 +64,18 @@ func (r *running) add(x list, empty float64) {
 	if r.empty > 0 {
 		sum, spare = sum.plus(spare, x, 0, r.empty, r.limit), sum
 	}
-	for j := 0; j < x.len() && r.len() > 0; j++ {
-		sum, spare = sum.plus(spare, r.list, x.codes[j], x.probs[j], r.limit), sum
+	short, long := x, r.list
+	if long.len() < short.len() {
+		short, long = long, short
+	}
+	for j, code := range short.codes {
+		if err := tab.Charge(sum.len() + long.len()); err != nil {
+			return err
+		}
+		sum, spare = sum.plus(spare, long, code, short.probs[j], r.limit), sum
 	}
 	r.list, r.spare, r.empty = sum, [2]list{r.list, spare}, r.empty*empty
+	return nil
 }
 
 // sorted returns the codes of a term as a list.

@@ -18,9 +18,9 @@ import (
 // law, and a value's probability is then "none above" times "some here".
 func (e *Evaluator) maximum(t terms, cutoff float64) (*dist.Law, error) {
 	empty := anyRow(t.probs).Q
-	if empty < cutoff && t.rows() > smallLaw {
+	if empty < cutoff && t.rows() > e.tuning.SmallLaw {
 		t.values, t.probs = topRows(t.values, t.probs, cutoff/4)
-	} else if t.len() <= smallLaw {
+	} else if t.len() <= e.tuning.SmallLaw {
 		cutoff = 0
 	}
 	for i := t.rows(); i < t.len(); i++ {
@@ -35,7 +35,7 @@ func (e *Evaluator) maximum(t terms, cutoff float64) (*dist.Law, error) {
 	}
 	room := len(rows) // enough for every code, unless the list will be cut
 	if empty < cutoff {
-		room = min(room, smallLaw)
+		room = min(room, e.tuning.SmallLaw)
 	}
 	codes, probs := make([]int64, 0, room), make([]float64, 0, room)
 	above := newAnyOf()

@@ -15,7 +15,7 @@ func (e *Evaluator) alternatives(n *dtree.Node) (kids []*dtree.Node, weights []f
 	case dtree.Mix:
 		return n.Kids, n.Probs, 0, nil
 	case dtree.Branch:
-		c, err := e.Chance(n.Kids[0])
+		c, err := e.chance(n.Kids[0])
 		if err != nil {
 			return nil, nil, 0, err
 		}

@@ -17,7 +17,7 @@ func (v *Variable) Moments(number func(code int64) float64) (dist.Moments, error
 		return v.sumMoments()
 	}
 	err := v.ask(askLaw)
-	if err == nil && (v.isSum() || v.extent.faint) {
+	if err == nil && (v.isSum() || v.extent.trimmedWeights) {
 		v, err = v.untrimmed()
 	}
 	if err != nil {
@@ -73,7 +73,7 @@ func (v *Variable) sumMoments() (dist.Moments, error) {
 	}
 	m, err := v.e.addMoments(start, v.tree)
 	if err == nil && m.chance.P < leastSure { // so that every weight matters
-		if err = v.prepare(); err == nil && v.extent.faint {
+		if err = v.prepare(); err == nil && v.extent.trimmedWeights {
 			m, err = v.e.untrimmed().addMoments(start, v.tree)
 		}
 		if err == nil && m.chance.P < leastNormal && v.extent.some {

@@ -59,13 +59,13 @@ func newNormal(s *shape, step uint64) *normal {
 }
 
 // between bounds the probability of the codes from lo to hi.
-func (a *normal) between(lo, hi int64) dist.Bounded {
+func (a *normal) between(lo, hi int64) dist.Estimate {
 	if lo, hi = max(lo, a.lo), min(hi, a.hi); lo > hi {
-		return dist.Bounded{}
+		return dist.Estimate{}
 	}
 	from, to := (distance(lo, a.lo)+a.step-1)/a.step, distance(hi, a.lo)/a.step
 	if from > to {
-		return dist.Bounded{}
+		return dist.Estimate{}
 	}
 	first, last := float64(from), float64(to)
 	// Each point of the lattice stands for half a step on either side.
@@ -80,7 +80,7 @@ func (a *normal) between(lo, hi int64) dist.Bounded {
 		upTo, radius, outside = a.cdf(last+0.5), radius+a.perEnd, outside+a.atLeast(last+1)
 	}
 	p := upTo - below
-	return dist.Bounded{P: p, Lo: max(p-radius, 1-outside), Hi: min(p+radius, a.atMost(last), a.atLeast(first))}.Clamped()
+	return dist.Estimate{P: p, Lo: max(p-radius, 1-outside), Hi: min(p+radius, a.atMost(last), a.atLeast(first))}.Clamped()
 }
 
 // cdf is Φ, plus the skew term of thesis Equation 4.7 with its sign put right.
@@ -109,9 +109,9 @@ func (a *normal) tail(beyond, growth float64) float64 {
 
 // normalBins bounds the non-empty outcomes in each bin. It is the Bin Union
 // Algorithm in interval arithmetic, over the normal approximation of each branch.
-func (v *Variable) normalBins(edges []int64) (bins []dist.Bounded, exact bool, err error) {
+func (v *Variable) normalBins(edges []int64) (bins []dist.Estimate, exact bool, err error) {
 	v.noteUnions("bin union")
-	bins, exact = make([]dist.Bounded, len(edges)+1), v.view.Slack == 0
+	bins, exact = make([]dist.Estimate, len(edges)+1), v.view.Slack == 0
 	for i := range v.branches {
 		b := &v.branches[i]
 		if !b.extent.some {
@@ -141,18 +141,18 @@ func (v *Variable) normalBins(edges []int64) (bins []dist.Bounded, exact bool, e
 // rangesOf returns a function that bounds the non-empty outcomes of a branch from
 // lo to hi. A constant, or a product with a small law, has nothing normal about it
 // and is exact. So is any small branch, unless the method was forced.
-func (v *Variable) rangesOf(b *branch) (between func(lo, hi int64) dist.Bounded, exact bool, err error) {
+func (v *Variable) rangesOf(b *branch) (between func(lo, hi int64) dist.Estimate, exact bool, err error) {
 	x := &b.extent
-	if b.node.Kind == dtree.Times && x.time <= budgetTime || x.least == x.largest ||
-		v.e.method == dist.Auto && x.time <= quickTime/100 {
+	if b.node.Kind == dtree.Times && x.time <= largeTime || x.least == x.largest ||
+		v.e.method == dist.Auto && x.time <= v.e.tuning.QuickTime/100 {
 		law, err := v.branchLaw(b)
 		if err != nil {
 			return nil, false, err
 		}
 		codes, probs := law.Slices()
-		sums := newRangeSums(probs)
-		return func(lo, hi int64) dist.Bounded {
-			return dist.Exactly(sums.mass(binOf(codes, nudge(lo, -1)), binOf(codes, hi)))
+		sums, doubt := newRangeSums(probs), law.Doubt()
+		return func(lo, hi int64) dist.Estimate {
+			return doubt.Widen(dist.Exactly(sums.mass(binOf(codes, nudge(lo, -1)), binOf(codes, hi))))
 		}, law.Trimmed == 0, nil
 	}
 	if b.normal == nil {
@@ -162,7 +162,7 @@ func (v *Variable) rangesOf(b *branch) (between func(lo, hi int64) dist.Bounded,
 		}
 		b.normal = newNormal(&s, x.step)
 	}
-	return func(lo, hi int64) dist.Bounded {
+	return func(lo, hi int64) dist.Estimate {
 		p := b.normal.between(lo, hi)
 		if lo <= 0 && 0 <= hi && x.none {
 			p = p.Minus(dist.Exactly(x.chance.Q))

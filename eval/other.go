@@ -14,18 +14,22 @@ const (
 	addsPerTerm = 32
 )
 
+// A call of Monoid.Add takes about addCost ns, and counts as addSteps on a meter.Tab,
+// since one on long numbers takes far more.
+const addCost, addSteps = 250, 256
+
 // other combines terms under a monoid of which only Add is known. It is
 // Standard DP with two savings: rows of one code are counted first, and large
 // laws are trimmed. Codes are compared only for equality, and all work goes in
 // order of first appearance, so the result does not depend on their numbering.
 func (e *Evaluator) other(m *dtree.Monoid, t terms) (*dist.Law, error) {
 	law, trimmed := alwaysEmpty, t.trimmed
-	budget := maxAdds + addsPerTerm*t.len()
+	budget := e.adds + addsPerTerm*t.len()
 	add := func(x term) (err error) {
 		if budget -= law.Len() * len(x.codes); budget < 0 {
 			return dist.TooSlow()
 		}
-		if law, err = e.everyPair(m, law, x); err == nil && law.Len() > smallLaw {
+		if law, err = e.everyPair(m, law, x); err == nil && law.Len() > e.tuning.SmallLaw {
 			law = trim(law, conv.NewAdder(e.cutoff).Floor())
 			trimmed += law.Trimmed
 		}
@@ -89,6 +93,9 @@ func (e *Evaluator) multiples(m *dtree.Monoid, g group) (*dist.Law, error) {
 	sums := newTally(m)
 	var sum, last int64
 	for k, p := range counts.All() {
+		if err := e.ctx.Err(); err != nil {
+			return nil, err
+		}
 		if more := repeat(m, g.code, k-last); last == 0 {
 			sum = more
 		} else {
@@ -105,10 +112,7 @@ func (e *Evaluator) multiples(m *dtree.Monoid, g group) (*dist.Law, error) {
 // trim returns l without the values up to a share of its non-empty mass. The
 // result's Trimmed is the mass of those alone.
 func trim(l *dist.Law, share float64) *dist.Law {
-	var mass, trimmed float64
-	for _, p := range l.All() {
-		mass += p
-	}
+	mass, trimmed := l.Mass(), 0.0
 	codes, probs := make([]int64, 0, l.Len()), make([]float64, 0, l.Len())
 	for code, p := range l.All() {
 		if p > share*mass {

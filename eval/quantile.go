@@ -1,7 +1,6 @@
 package eval
 
 import (
-	"math"
 	"slices"
 
 	"github.com/pqsh/pqsh/internal/dist"
@@ -35,7 +34,7 @@ func rankOf(q float64, fromTop bool) rank {
 // including a code, takes in the rank. What is within rounding of a tie is a tie:
 // that of the sums, and that of a q or a probability near 1.
 func (r rank) reachedBy(share float64) bool {
-	rounding := 1e-11*r.share + min(0x1p-53, tailError*r.share)
+	rounding := 1e-11*r.share + min(0x1p-53, 1e-6*r.share)
 	if r.strict {
 		return share > r.share+rounding
 	}
@@ -71,13 +70,19 @@ func (r rank) in(law *dist.Law, mass float64) int64 {
 // with P(X ≥ code) ≥ q, given that X is not empty. Rounding does not break a tie.
 // At 0 and 1 it returns the true extremes, however unlikely.
 func (v *Variable) Quantile(q float64, fromTop bool) (dist.Quantile, error) {
+	return v.QuantileWithin(q, fromTop, dist.MarginOf(v.e.tolerance))
+}
+
+// QuantileWithin is Quantile with a margin for the rank, from the nearer end, in
+// the place of the tolerance. The relative part is met if it can be.
+func (v *Variable) QuantileWithin(q float64, fromTop bool, margin dist.Margin) (dist.Quantile, error) {
 	if !(0 <= q && q <= 1) {
 		return dist.Quantile{}, fault.New(fault.Invalid, "a quantile must be from 0 to 1, not %g", q)
 	}
 	r := rankOf(q, fromTop)
 	err := v.ask(askBins)
 	if err == nil && r.share*v.mass() < leastSure {
-		v, err = v.careful()
+		v, err = v.withSureWeights()
 	}
 	if err != nil {
 		return dist.Quantile{}, err
@@ -87,29 +92,23 @@ func (v *Variable) Quantile(q float64, fromTop bool) (dist.Quantile, error) {
 	case !ok:
 		return dist.Quantile{Exact: true}, nil
 	case lo == hi, r.share == 0 && r.fromTop:
-		return dist.Quantile{Code: hi, Exact: true, OK: true}, nil
+		return dist.Quantile{Code: hi, Exact: true, Mass: v.mass(), OK: true}, nil
 	case r.share == 0:
-		return dist.Quantile{Code: lo, Exact: true, OK: true}, nil
+		return dist.Quantile{Code: lo, Exact: true, Mass: v.mass(), OK: true}, nil
 	case r.share*v.mass() < 1e-300:
 		return dist.Quantile{}, tooFarOut(q)
 	}
-	return firstThatServes(v.quantileWays(), func(w way) (dist.Quantile, error) {
-		var code int64
-		var err error
-		switch {
-		case w.exact():
-			code, err = v.exactQuantile(w, r)
-		case w == byNormal:
-			code, err = v.normalQuantile(r)
-		case r.share < farTail:
-			err = tooFarOut(q)
+	return firstThatServes(v.quantileWays(margin.Absolute), func(w way) (found dist.Quantile, err error) {
+		switch w {
+		case byNormal:
+			found, err = v.normalQuantile(r, margin)
+		case byBounds:
+			found, err = v.boundedQuantile(r, margin)
 		default:
-			aim := v.rankTolerance(r)
-			if code, err = v.boundedQuantile(r.fromBelow(), aim); aim < v.tolerance() && fault.Is(err, fault.TooLarge) {
-				code, err = v.boundedQuantile(r.fromBelow(), v.tolerance())
-			}
+			found.Code, err = v.exactQuantile(w, r)
 		}
-		return dist.Quantile{Code: min(max(code, lo), hi), Exact: w.exact(), OK: err == nil}, err
+		found.Code, found.Exact, found.Mass, found.OK = min(max(found.Code, lo), hi), w.exact(), v.mass(), err == nil
+		return found, err
 	})
 }
 
@@ -135,7 +134,7 @@ func (v *Variable) exactQuantile(w way, r rank) (int64, error) {
 		}
 	}
 	return v.bisect(r, hints, func(edge int64) (below, rest float64, err error) {
-		bins, err := v.exactBins(w, []int64{edge}, far)
+		bins, _, err := v.exactBins(w, []int64{edge}, dist.Need{Tails: far})
 		if err != nil {
 			return 0, 0, err
 		}
@@ -171,8 +170,8 @@ func (v *Variable) bisect(r rank, hints []int64, split func(edge int64) (below, 
 }
 
 // normalQuantile returns the code at a rank by the normal approximation, if the
-// bounds put its true rank within the tolerance.
-func (v *Variable) normalQuantile(r rank) (int64, error) {
+// bounds put its true rank within the margin.
+func (v *Variable) normalQuantile(r rank, margin dist.Margin) (dist.Quantile, error) {
 	code, err := v.bisect(r, nil, func(edge int64) (below, rest float64, err error) {
 		bins, _, err := v.normalBins([]int64{edge})
 		if err != nil {
@@ -181,36 +180,35 @@ func (v *Variable) normalQuantile(r rank) (int64, error) {
 		return bins[0].P, bins[1].P, nil
 	})
 	if err != nil {
-		return 0, err
+		return dist.Quantile{}, err
 	}
 	var beyond [2]float64 // at most so much lies below the code, and above it
 	for side, edge := range []int64{code, code + 1} {
 		bins, _, err := v.normalBins([]int64{edge})
 		if err != nil {
-			return 0, err
+			return dist.Quantile{}, err
 		}
 		if beyond[side] = bins[side].Hi; binOf([]int64{edge}, 0) == side {
 			beyond[side] += v.zero()
 		}
 	}
-	q := r.fromBelow()
-	radius := max(beyond[0]/v.mass()-q, beyond[1]/v.mass()-(1-q))
-	tolerance := v.rankTolerance(r)
-	if r.share < farTail {
-		tolerance = min(tolerance, r.share*tailError)
+	q, tolerance := r.fromBelow(), margin.At(r.share)
+	if v.e.method == dist.Normal {
+		tolerance = margin.Absolute
 	}
+	radius := max(beyond[0]/v.mass()-q, beyond[1]/v.mass()-(1-q), 0)
 	if radius > tolerance || tolerance == 0 || r.share < farTail {
-		return 0, tooLoose(math.Abs(radius), tolerance)
+		return dist.Quantile{}, tooLoose(radius, tolerance)
 	}
 	v.noteNormal()
-	return code, nil
+	return dist.Quantile{Code: code, Error: radius}, nil
 }
 
 // Span returns codes between which all but 1e-9 of the non-empty mass lies, and
 // not much more. It reports false if the aggregate is always empty.
 func (v *Variable) Span() (lo, hi int64, ok bool, err error) {
 	if err = v.prepare(); err == nil && v.mass() < leastSure {
-		v, err = v.careful()
+		v, err = v.withSureWeights()
 	}
 	if err != nil {
 		return 0, 0, false, err

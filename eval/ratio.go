@@ -21,51 +21,85 @@ const (
 	ratioLeast = 1e-15 // uN, below which the integral has nothing left
 )
 
-// damped holds E[Sᵏ exp(-uN)] over the outcomes that are not empty, for k = 0,
-// 1 and 2, and the chance of the empty one.
-type damped struct{ empty, zeroth, first, second float64 }
+// damped is the worlds weighed by exp(-uN): their total weight, and the mean and
+// variance of S under it. Unlike raw moments, a variance only ever adds up terms
+// that are not negative. The empty outcome has S = 0, so it needs no care.
+type damped struct{ weight, mean, variance float64 }
 
+// plus adds an independent part.
 func (a damped) plus(b damped) damped {
-	a0, b0 := a.empty+a.zeroth, b.empty+b.zeroth
-	return damped{
-		a.empty * b.empty, a.zeroth*b0 + a.empty*b.zeroth,
-		a.first*b0 + a0*b.first, a.second*b0 + 2*a.first*b.first + a0*b.second,
-	}
+	return damped{a.weight * b.weight, a.mean + b.mean, a.variance + b.variance}
 }
 
-func (a damped) mixed(weight float64, b damped) damped {
-	return damped{a.empty + weight*b.empty, a.zeroth + weight*b.zeroth, a.first + weight*b.first, a.second + weight*b.second}
+// mixed takes in an alternative of the given probability.
+func (a damped) mixed(p float64, b damped) damped {
+	b.weight *= p
+	if a.weight < b.weight {
+		a, b = b, a
+	}
+	if b.weight == 0 {
+		return a
+	}
+	weight, apart := a.weight+b.weight, b.mean-a.mean
+	share := b.weight / weight
+	return damped{weight, a.mean + share*apart, (1-share)*(a.variance+share*apart*apart) + share*b.variance}
 }
 
 // Ratio returns the moments of sum/count, given that the aggregate is not empty.
 // Its codes stand for pairs that add up, each with a count of at least 1. The
 // time is that of about 200 passes over the tree.
 func (e *Evaluator) Ratio(aggregate *dtree.Node, pair func(code int64) (sum, count float64)) (dist.Moments, error) {
-	r := ratio{Evaluator: e, pair: pair, places: map[*dtree.Node]int{}}
+	x, err := e.scout().extentOf(aggregate)
+	if err == nil && x.trimmedWeights && e.cutoff > 0 {
+		return e.untrimmed().Ratio(aggregate, pair)
+	}
+	if err != nil || !x.some {
+		return dist.Moments{}, err
+	}
+	if x.chance.P < 1e-280 {
+		return dist.Moments{}, tooUnlikely()
+	}
+	r := ratio{Evaluator: e, pair: pair, places: map[*dtree.Node]int{}, some: x.chance.P}
 	if _, err := r.prepare(aggregate); err != nil {
 		return dist.Moments{}, err
 	}
-	some := r.at(0).zeroth
-	if some == 0 {
-		return dist.Moments{}, nil
+	// Moments keep their digits about a centre near the mean. The ratio of the
+	// means is one, unless rare worlds have large counts.
+	sum := r.at(0, 0).mean
+	centre := sum / (sum - r.at(0, 1).mean)
+	if math.IsNaN(centre) || math.IsInf(centre, 0) {
+		centre = 0
 	}
+	for tries := 1; ; tries++ {
+		shift, square, err := r.about(centre)
+		mean, variance := centre+shift, square-shift*shift
+		if err == nil && tries < 3 && mean != centre && (shift*shift > 100*variance || math.Abs(centre) > 100*math.Abs(mean) && variance < centre*centre) {
+			centre = mean
+			continue
+		}
+		if variance < 1e-12*square || variance < 1e-31*mean*mean { // which is rounding
+			variance = 0
+		}
+		return dist.Moments{Mean: mean, Variance: variance, OK: true}, err
+	}
+}
+
+// about returns the mean of the ratio less a centre, and of that squared.
+func (r *ratio) about(centre float64) (mean, square float64, err error) {
 	terms := make([][2]float64, int(math.Log(ratioMostU*r.mostCount/ratioLeast)/ratioStep)+1)
-	err := parallel.Each(len(terms), func(i int) error {
+	err = parallel.Each(len(terms), func(i int) error {
 		u := ratioMostU * math.Exp(-ratioStep*float64(i))
-		d := r.at(u)
-		terms[i] = [2]float64{ratioStep * u * d.first / some, ratioStep * u * u * d.second / some}
-		return e.ctx.Err()
+		d := r.at(u, centre)
+		weight := ratioStep * u * d.weight
+		terms[i] = [2]float64{weight * (d.mean / r.some), weight * u * ((d.variance + d.mean*d.mean) / r.some)}
+		return r.ctx.Err()
 	})
-	var mean, square total
+	var first, second total
 	for _, term := range terms {
-		mean.add(term[0])
-		square.add(term[1])
+		first.add(term[0])
+		second.add(term[1])
 	}
-	variance := square.sum - mean.sum*mean.sum
-	if variance < 1e-12*square.sum {
-		variance = 0
-	}
-	return dist.Moments{Mean: mean.sum, Variance: variance, OK: true}, err
+	return first.sum, second.sum, err
 }
 
 // ratio is a tree laid out for many passes: parts before wholes, with the
@@ -76,6 +110,7 @@ type ratio struct {
 	steps     []ratioNode
 	places    map[*dtree.Node]int
 	mostCount float64
+	some      float64 // the chance that the tree is not empty
 }
 
 type ratioNode struct {
@@ -127,7 +162,8 @@ func (r *ratio) prepare(n *dtree.Node) (place int, err error) {
 	return len(r.steps) - 1, r.ctx.Err()
 }
 
-func (r *ratio) at(u float64) damped {
+// at makes one pass, with a centre taken off every value.
+func (r *ratio) at(u, centre float64) damped {
 	results, once := make([]damped, len(r.steps)), math.Exp(-u)
 	for i, step := range r.steps {
 		if step.weights != nil {
@@ -136,27 +172,24 @@ func (r *ratio) at(u float64) damped {
 			}
 			continue
 		}
-		whole, block := damped{empty: 1}, damped{}
+		all, block := damped{weight: 1}, damped{}
 		for _, row := range step.rows {
 			damping := once
 			if row.count != 1 {
 				damping = math.Exp(-u * row.count)
 			}
-			if block = block.mixed(row.p*damping, damped{0, 1, row.sum, row.sum * row.sum}); row.rest < 0 {
+			if block = block.mixed(row.p, damped{damping, row.sum - centre*row.count, 0}); row.rest < 0 {
 				continue
 			}
-			block.empty = row.rest
-			if whole, block = whole.plus(block), (damped{}); whole.empty < leastNormal {
-				if whole.empty = 0; whole.zeroth < 1e-290 { // too little to matter, and slow to multiply
-					whole = damped{}
-					break
-				}
+			if all, block = all.plus(block.mixed(row.rest, damped{weight: 1})), (damped{}); all.weight < 1e-300 {
+				all = damped{} // too little to matter, and slow to multiply
+				break
 			}
 		}
 		for _, kid := range step.kids {
-			whole = whole.plus(results[kid])
+			all = all.plus(results[kid])
 		}
-		results[i] = whole
+		results[i] = all
 	}
 	return results[len(results)-1]
 }

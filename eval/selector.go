@@ -24,6 +24,9 @@ func (e *Evaluator) newSelector(n *dtree.Node) (*selector, error) {
 	if err != nil {
 		return nil, err
 	}
+	if law.Trimmed > 0 {
+		e.trimmedSelector.Store(true)
+	}
 	codes, probs := law.Slices()
 	s := &selector{law: law, rangeSums: newRangeSums(probs)}
 	if n.Monoid.Op == dtree.Other {

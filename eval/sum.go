@@ -21,15 +21,16 @@ const (
 // sum returns the law of the sum of the terms, and the name of the algorithm. All
 // but the smallest are convolved recursively (thesis Algorithm 19).
 func (e *Evaluator) sum(t terms) (law *dist.Law, algorithm string, err error) {
-	if t.len() <= tableCells && e.method != dist.FFT {
+	if t.len() <= e.tuning.FewTerms && e.method != dist.FFT {
 		if to, r := tableEnd(&t, 0); to == t.len() {
 			return tableLaw(&t, r), "dp", nil
 		}
 		if law := worldsLaw(&t); law != nil {
 			return law, "dp", nil
 		}
-		if law := mergedLaw(&t); law != nil {
-			return law, "dp", e.ctx.Err()
+		if fewCombinations(&t) {
+			law, err := e.mergedLaw(&t)
+			return law, "dp", err
 		}
 	}
 	law, err = e.recursiveSum(t)
@@ -38,7 +39,7 @@ func (e *Evaluator) sum(t terms) (law *dist.Law, algorithm string, err error) {
 
 // adder returns the Adder for a law of at most so many values.
 func (e *Evaluator) adder(values float64) conv.Adder {
-	if values <= smallLaw {
+	if values <= float64(e.tuning.SmallLaw) {
 		return conv.Adder{}
 	}
 	return conv.NewAdder(e.cutoff)
@@ -48,8 +49,7 @@ func (e *Evaluator) adder(values float64) conv.Adder {
 // of rows with one value, then the stretches of other terms. Groups are in
 // order of value, so that neighbours have sums that fall together.
 type summation struct {
-	ctx       context.Context
-	stop      context.CancelCauseFunc // ends every branch once one has failed
+	ctx       *untilFailure
 	adder     conv.Adder
 	terms     terms
 	groups    []rowGroup
@@ -57,6 +57,22 @@ type summation struct {
 	survey    survey
 	large     bool
 	foldTime  atomic.Int64 // what is left of the allowance
+}
+
+// untilFailure is a context that ends every branch once one has failed. Unlike
+// a cancellable child, it still looks at the meter each time.
+type untilFailure struct {
+	context.Context
+	failure atomic.Pointer[error]
+}
+
+func (c *untilFailure) fail(err error) { c.failure.CompareAndSwap(nil, &err) }
+
+func (c *untilFailure) Err() error {
+	if failure := c.failure.Load(); failure != nil {
+		return *failure
+	}
+	return c.Context.Err()
 }
 
 // stretch is terms that fit in one table, or a single term that does not.
@@ -75,30 +91,25 @@ type partial struct {
 func (e *Evaluator) recursiveSum(t terms) (*dist.Law, error) {
 	s := &summation{terms: t}
 	var scattered bool
-	s.groups, scattered = groupsOf(t.values, t.probs)
+	s.groups, scattered = groupsOf(t.values, t.probs, e.tuning.ChunkRows)
 	if err := s.prepare(e.ctx); err != nil {
 		return nil, err
 	}
-	s.adder, s.large = e.adder(s.survey.values()), s.survey.values() > smallLaw
+	s.adder, s.large = e.adder(s.survey.values()), s.survey.values() > float64(e.tuning.SmallLaw)
 	s.foldTime.Store(maxFoldTime)
 	if e.cutoff < dist.DefaultCutoff { // perhaps without the FFT, so slow by request
 		s.foldTime.Store(conv.MaxTime)
 	}
 	if scattered {
-		if err := countGroups(e.ctx, s.adder, s.groups, t.values, t.probs); err != nil {
+		if err := countGroups(e.ctx, s.adder, s.groups, t.values, t.probs, e.tuning.ChunkRows); err != nil {
 			return nil, err
 		}
 	}
-	s.ctx, s.stop = context.WithCancelCause(e.ctx)
-	defer s.stop(nil)
+	s.ctx = &untilFailure{Context: e.ctx}
 
 	sum, err := s.add(0, len(s.groups)+len(s.stretches))
 	if err != nil {
-		if e.ctx.Err() != nil {
-			return nil, e.ctx.Err()
-		}
-		s.stop(err)
-		return nil, context.Cause(s.ctx)
+		return nil, err
 	}
 	defer sum.Release()
 	sum.Trimmed += t.trimmed
@@ -112,7 +123,7 @@ func (e *Evaluator) recursiveSum(t terms) (*dist.Law, error) {
 
 // prepare surveys the terms and cuts those that are not rows into stretches.
 func (s *summation) prepare(ctx context.Context) error {
-	const sampleStretches = 32
+	const sampleStretches, parallelTerms = 32, 1 << 14
 	t := &s.terms
 	job := func(i int) error {
 		if i == 0 {
@@ -129,7 +140,7 @@ func (s *summation) prepare(ctx context.Context) error {
 		}
 		return ctx.Err()
 	}
-	if t.len()-t.rows() > pollEvery {
+	if t.len()-t.rows() > parallelTerms {
 		return parallel.Each(2, job)
 	}
 	if err := job(0); err != nil {
@@ -147,7 +158,7 @@ func (s *summation) add(from, to int) (partial, error) {
 	mid := (from + to) / 2
 	halves, err := s.halves(from, mid, to)
 	if err != nil {
-		s.stop(err)
+		s.ctx.fail(err)
 		return partial{}, err
 	}
 	a, b := &halves[0], &halves[1]
@@ -177,7 +188,7 @@ func (s *summation) slight(from, to int) bool {
 func (s *summation) parallelHalves(ends [3]int) (halves [2]partial, err error) {
 	err = parallel.Each(2, func(i int) (err error) {
 		if halves[i], err = s.add(ends[i], ends[i+1]); err != nil {
-			s.stop(err)
+			s.ctx.fail(err)
 		}
 		return err
 	})

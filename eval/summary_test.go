@@ -352,9 +352,8 @@ func TestSlackIsCovered(t *testing.T) {
 				err = tr.checkBins(h, edges, 1, 1e-12)
 			}
 			if err == nil && method == dist.Auto {
-				if h.Bins, err = v.boundedBins(edges, 0.01); err == nil {
-					h.Exact = false
-					err = cmp.Or(v.finish(&h, byBounds, edges, 1), tr.checkBins(h, edges, 1, 1e-12))
+				if h, err = v.histogramBy(byBounds, edges, dist.Need{Margin: dist.Within(0.01)}); err == nil {
+					err = tr.checkBins(h, edges, 1, 1e-12)
 				}
 			}
 			if err != nil {

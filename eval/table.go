@@ -3,6 +3,7 @@ package eval
 import (
 	"github.com/pqsh/pqsh/eval/internal/conv"
 	"github.com/pqsh/pqsh/internal/dist"
+	"github.com/pqsh/pqsh/internal/meter"
 )
 
 // The sums of a few terms are found here without the machinery of runs, whose
@@ -138,20 +139,26 @@ func worldsLaw(t *terms) *dist.Law {
 	return dist.NewLaw(codes, probs, empty, t.trimmed)
 }
 
-// mergedLaw returns the law of the sum of the terms by Standard DP on sorted lists,
-// or nil if they have too many codes. On far-apart values it is ten times as fast as
-// convolving halves.
-func mergedLaw(t *terms) *dist.Law {
+// fewCombinations reports whether mergedLaw is for some terms.
+func fewCombinations(t *terms) bool {
 	worlds := 1
 	for i := range t.len() {
 		codes := len(t.at(i).codes)
 		if worlds *= codes + 1; codes > mergedCodes || worlds > 1<<mergedDoublings {
-			return nil
+			return false
 		}
 	}
-	sum := running{empty: 1, limit: worlds}
+	return true
+}
+
+// mergedLaw returns the law of the sum of the terms by Standard DP on sorted lists.
+// On far-apart values it is ten times as fast as convolving halves.
+func (e *Evaluator) mergedLaw(t *terms) (*dist.Law, error) {
+	sum, tab := running{empty: 1, limit: 1 << mergedDoublings}, meter.NewTab(e.ctx)
 	for i := range t.len() {
-		sum.add(sorted(t.at(i)), t.at(i).empty)
+		if err := sum.add(&tab, sorted(t.at(i)), t.at(i).empty); err != nil {
+			return nil, err
+		}
 	}
-	return dist.NewLaw(sum.codes, sum.probs, sum.empty, t.trimmed)
+	return dist.NewLaw(sum.codes, sum.probs, sum.empty, t.trimmed), nil
 }

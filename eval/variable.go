@@ -21,7 +21,7 @@ type Variable struct {
 
 	whole   *dist.Law // of the tree
 	held    int       // the values kept in branches
-	rough   bool      // whether any law so far was trimmed
+	trimmed bool      // whether any law so far was trimmed
 	bounder *bounds.Sum
 	twin    *Variable // see untrimmed
 }
@@ -73,9 +73,9 @@ func (v *Variable) untrimmed() (*Variable, error) {
 	return v.twin, v.twin.prepare()
 }
 
-// careful returns the same aggregate, with weights that all keep their digits.
-func (v *Variable) careful() (*Variable, error) {
-	if v.extent.faint {
+// withSureWeights returns the same aggregate, with weights that all keep their digits.
+func (v *Variable) withSureWeights() (*Variable, error) {
+	if v.extent.trimmedWeights {
 		return v.untrimmed()
 	}
 	return v, nil
@@ -87,7 +87,7 @@ func (v *Variable) Empty() (float64, error) {
 	if err := v.prepare(); err != nil || v.view.EmptyIsZero {
 		return 0, err
 	}
-	c, err := v.careful()
+	c, err := v.withSureWeights()
 	if err != nil {
 		return 0, err
 	}
@@ -141,7 +141,7 @@ func (v *Variable) branchLaw(b *branch) (law *dist.Law, err error) {
 	if b.refusal = err; err != nil {
 		return nil, err
 	}
-	if v.rough = v.rough || law.Trimmed > 0; v.room(law.Len()) {
+	if v.trimmed = v.trimmed || law.Trimmed > 0; v.room(law.Len()) {
 		b.law = law
 	}
 	return law, nil

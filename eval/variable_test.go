@@ -83,7 +83,7 @@ func TestFarTailsBeyondTheBudget(t *testing.T) {
 	if got, err := v.Quantile(1e-4, false); err != nil || got.Exact || !got.OK {
 		t.Errorf("%+v, %v", got, err)
 	}
-	if got, err := v.Quantile(1e-30, false); !fault.Is(err, fault.TooLarge) {
+	if got, err := v.Quantile(1e-30, false); err != nil || got.Exact || got.Error > 1e-32 {
 		t.Errorf("%+v, %v", got, err)
 	}
 }
@@ -224,8 +224,8 @@ func TestBoundedQuantilesLeaveOutTheEmptySum(t *testing.T) {
 		tree := sumOf(12, []int64{1, -1e6, -1e6}[seed%3], []int64{1e6, 1e6, -1}[seed%3], 0.1)(m)
 		v, q := New(t.Context(), automatic).Variable(tree, dist.View{}), m.Float64()
 		err := v.prepare()
-		code, failure := v.boundedQuantile(q, dist.DefaultTolerance)
-		err = errors.Join(err, failure, truthOf(t, tree, dist.View{}).checkQuantile(dist.Quantile{Code: code, OK: true}, q, false, dist.DefaultTolerance))
+		found, failure := v.boundedQuantile(rankOf(q, false), dist.Within(dist.DefaultTolerance))
+		err = errors.Join(err, failure, truthOf(t, tree, dist.View{}).checkQuantile(dist.Quantile{Code: found.Code, OK: true}, q, false, dist.DefaultTolerance))
 		if err != nil {
 			t.Fatalf("seed %d: %v", seed, err)
 		}

@@ -6,6 +6,7 @@ import (
 	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/dtree"
 	"github.com/pqsh/pqsh/internal/fault"
+	"github.com/pqsh/pqsh/internal/meter"
 )
 
 const (
@@ -13,7 +14,7 @@ const (
 	// times the last, so that together they cost a third more than the last alone.
 	firstWindow = 16
 	// windowTime is what one window may take, in ns.
-	windowTime = 4 * budgetTime
+	windowTime = 2e9
 )
 
 // window lists the least or largest codes of a branch of a sum without its law. It
@@ -34,7 +35,7 @@ func (v *Variable) window(b *branch, order dist.Order) stream {
 	)
 	widen := func() error {
 		size = max(firstWindow, 4*size)
-		w := windowing{e: v.e, sign: sign, size: size}
+		w := windowing{e: v.e, sign: sign, size: size, tab: meter.NewTab(v.e.ctx)}
 		sum, err := w.of(b.node)
 		if least = sum.list; err == nil && v.view.EmptyIsZero && sum.empty > 0 {
 			least = least.plus(list{}, list{[]int64{0}, []float64{1}}, 0, sum.empty, size)
@@ -72,6 +73,7 @@ type windowing struct {
 	sign   int64
 	size   int
 	time   float64
+	tab    meter.Tab
 	shared memo[running]
 }
 
@@ -96,7 +98,7 @@ func (w *windowing) compute(n *dtree.Node) (running, error) {
 	for i, kid := range kids {
 		x, err := w.of(kid)
 		if err == nil {
-			err = w.spend(union.len() + x.len())
+			err = w.spend(float64(union.len() + x.len()))
 		}
 		if err != nil {
 			return running{}, err
@@ -119,10 +121,12 @@ func (w *windowing) sum(n *dtree.Node) (running, error) {
 		} else if x, err = w.of(n.Kids[i-t.len()]); err != nil {
 			return running{}, err
 		}
-		if err := w.spend(sum.len() * (x.len() + 1)); err != nil {
+		if err := w.spend(sum.steps(x.list)); err != nil {
 			return running{}, err
 		}
-		sum.add(x.list, x.empty)
+		if err := sum.add(&w.tab, x.list, x.empty); err != nil {
+			return running{}, err
+		}
 	}
 	return sum, nil
 }
@@ -141,8 +145,8 @@ func (w *windowing) cut(x term) list {
 }
 
 // spend counts so many steps of a merge against the limits.
-func (w *windowing) spend(steps int) error {
-	if w.time += stepCost * float64(steps); w.time > windowTime || w.size > dist.MaxValues {
+func (w *windowing) spend(steps float64) error {
+	if w.time += stepCost * steps; w.time > windowTime || w.size > dist.MaxValues {
 		return dist.TooSlow()
 	}
 	return w.e.ctx.Err()

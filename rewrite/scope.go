@@ -196,6 +196,8 @@ func (s *scope) bind(e *ast.Expr) (*ast.Expr, error) {
 			"with no set operator or summary beside it: put the rest of the query in FROM (…)")
 	case isSummary(e):
 		return s.bindSummary(e)
+	case isBound(e):
+		return s.bindBound(e)
 	}
 	return e.MapArgs(s.bind)
 }

@@ -18,6 +18,10 @@ func isSummary(e *ast.Expr) bool {
 	return e.Kind == ast.Call && !e.Windowed && slices.Contains(plan.SummaryNames, e.Text)
 }
 
+func isBound(e *ast.Expr) bool {
+	return e.Kind == ast.Call && !e.Windowed && slices.Contains(plan.BoundNames, e.Text)
+}
+
 func summaryFunc(e *ast.Expr) plan.SummaryFunc {
 	return plan.SummaryFunc(slices.Index(plan.SummaryNames, e.Text))
 }
@@ -61,6 +65,14 @@ func (s *scope) bindSummary(e *ast.Expr) (*ast.Expr, error) {
 		return nil, fault.At(fault.Invalid, e.Pos, "only the first argument of %s can have an aggregate", name)
 	}
 	return bound, nil
+}
+
+func (s *scope) bindBound(e *ast.Expr) (*ast.Expr, error) {
+	bound, err := e.MapArgs(s.bind)
+	if err == nil && (e.Distinct || e.Filter != nil || len(e.Args) != 1 || !isSummary(bound.Args[0]) || summaryFunc(bound.Args[0]) >= plan.Hold) {
+		err = fault.At(fault.Invalid, e.Pos, "%s takes one call of EXPECTED, VARIANCE, STDDEV, QUANTILE or PROBABILITY", strings.ToUpper(e.Text))
+	}
+	return bound, err
 }
 
 // summarises reports whether the outermost SELECT calls a summary.
@@ -152,6 +164,12 @@ func (q *summaryQuery) collect(e *ast.Expr, isItem bool) error {
 		return refuse(e.Pos, "an aggregate beside a summary", "it has no single value, so put it in a summary too, such as EXPECTED(…) or PROBABILITY(… > 1)")
 	case e.Kind == ast.Random:
 		return refuse(e.Pos, "an uncertain subquery beside a summary", "it has no single value")
+	case isBound(e):
+		err := q.collect(e.Args[0], false)
+		if err == nil {
+			q.stage.Summaries[indexOf(q.summaries, e.Args[0])].Bounded = true
+		}
+		return err
 	case !isSummary(e):
 		for _, arg := range e.Args {
 			if err := q.collect(arg, false); err != nil {
@@ -186,21 +204,26 @@ func (q *summaryQuery) collect(e *ast.Expr, isItem bool) error {
 
 // finish writes the SELECT over the table of summaries.
 func (q *summaryQuery) finish(o *outermost, keys []*ast.Expr) error {
-	at, places, named := q.stage.Keys+len(q.fixed), []*ast.Expr{}, map[string]*ast.Expr{}
+	at, places, named := q.stage.Keys+len(q.fixed), make([][]*ast.Expr, len(q.summaries)), map[string]*ast.Expr{}
 	next := func() *ast.Expr {
 		at++
 		return q.side.column(at - 1)
 	}
-	for _, e := range q.summaries {
-		if places = append(places, next()); summaryFunc(e) >= plan.Histogram {
-			named["bin_lo"], named["bin_hi"] = places[len(places)-1], next()
+	for i, call := range q.stage.Summaries {
+		for range call.Width() {
+			places[i] = append(places[i], next())
+		}
+		if call.Func >= plan.Histogram {
+			named["bin_lo"], named["bin_hi"] = places[i][0], places[i][1]
 		}
 	}
 	named["prob"], named["prob_lo"], named["prob_hi"] = next(), next(), next()
 	overTable := func(e *ast.Expr) *ast.Expr {
 		return q.lift(e.Replace(func(e *ast.Expr) *ast.Expr {
 			if i := indexOf(q.summaries, e); i >= 0 {
-				return places[i]
+				return places[i][0]
+			} else if isBound(e) {
+				return places[indexOf(q.summaries, e.Args[0])][1+slices.Index(plan.BoundNames, e.Text)]
 			} else if e.Kind == ast.Name {
 				return named[e.Path[0]]
 			}

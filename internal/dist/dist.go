@@ -12,10 +12,13 @@ import (
 const DefaultCutoff = 1e-15
 
 // AutoTolerance asks for an exact answer where that fits a budget of work, and
-// otherwise for one within DefaultTolerance.
+// otherwise for one within DefaultTolerance and within DefaultRelative of itself.
+// A mean is then within MeanRelative of itself.
 const (
 	AutoTolerance    = -1
 	DefaultTolerance = 0.001
+	DefaultRelative  = 0.01
+	MeanRelative     = 0.001
 )
 
 // MaxValues is the most values that a Law, or any step towards it, may hold.
@@ -34,6 +37,9 @@ type Options struct {
 	// Tolerance is how far the bounds on a probability may lie from it: 0 for
 	// an exact answer or an error, or AutoTolerance.
 	Tolerance float64
+	// Budget is the forecast time, in ns, that an exact answer may take under
+	// AutoTolerance. At 0 it is that of a query's only group.
+	Budget float64
 	// Trace, unless nil, counts the nodes that each algorithm served.
 	Trace *Trace
 }
@@ -91,12 +97,29 @@ func (l *Law) All() iter.Seq2[int64, float64] {
 // Slices returns what All yields, as slices that the caller must not change.
 func (l *Law) Slices() (codes []int64, probs []float64) { return l.codes, l.probs }
 
+// Mass returns the probability of all the codes.
+func (l *Law) Mass() (mass float64) {
+	for _, p := range l.probs {
+		mass += p
+	}
+	return min(mass, 1)
+}
+
+// Doubt returns how far off the probability of a set of codes may be. An FFT's
+// noise is below a sixteenth of the cutoff in each.
+func (l *Law) Doubt() Doubt {
+	if l.Trimmed == 0 {
+		return Doubt{}
+	}
+	return Doubt{Within(l.Trimmed + l.Mass()*float64(l.Len())*DefaultCutoff/16), Trimmed}
+}
+
 // TooWide returns the error for a law that needs more than limit values.
 func TooWide(limit int) error {
-	return fault.New(fault.TooLarge, "the distribution is too wide to list: it needs more than %d values", limit)
+	return fault.Because(fault.TooWide, fault.TooLarge, "the distribution is too wide to list: it needs more than %d values", limit)
 }
 
 // TooSlow returns the error for a law whose values would take too long to find.
 func TooSlow() error {
-	return fault.New(fault.TooLarge, "the distribution is too wide to list: its values combine in too many ways")
+	return fault.Because(fault.TooWide, fault.TooLarge, "the distribution is too wide to list: its values combine in too many ways")
 }

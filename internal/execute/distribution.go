@@ -1,11 +1,13 @@
 package execute
 
 import (
+	"cmp"
 	"context"
 	"slices"
 
 	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/execute/aggregate"
+	"github.com/pqsh/pqsh/internal/execute/random"
 	"github.com/pqsh/pqsh/internal/execute/solver"
 	"github.com/pqsh/pqsh/internal/execute/summary"
 	"github.com/pqsh/pqsh/internal/fault"
@@ -21,48 +23,80 @@ type Distribution struct {
 	Group []value.Value
 
 	limited
-	slack    float64
-	make     func(*solver.Worker) (summary.Variable, error)
-	variable summary.Variable
+	make  func(*solver.Worker) *random.Value
+	value *random.Value
 }
 
-// Ask puts a question to the variable, within the limits of time and memory.
-func (d *Distribution) Ask(ctx context.Context, question func(summary.Variable) error) (err error) {
+// ask puts a question to the value, within the limits of time and memory.
+func (d *Distribution) ask(ctx context.Context, question func() error) (err error) {
 	defer fault.Recover(&err)
 	d.meter.Restart()
 	return d.during(ctx, nil, func() (err error) {
-		if d.variable == nil {
-			if d.variable, err = d.make(d.solver.Alone()); err != nil {
-				return err
-			}
+		if d.value == nil {
+			d.value = d.make(d.solver.Alone())
 		}
-		if err = question(d.variable); err != nil { // it may be half done
-			d.variable = nil
+		if err = question(); err != nil { // it may be half done
+			d.value = nil
 		}
 		return err
 	})
 }
 
-// Exact reports whether every answer so far has been exact.
-func (d *Distribution) Exact() bool {
-	inexact, _ := d.solver.Inexact()
-	return !inexact && d.slack == 0
+// Exact reports whether every answer so far has been exact. It may be called at any time.
+func (d *Distribution) Exact() bool { return d.accuracy.exact() }
+
+// Summary answers a summary.
+func (d *Distribution) Summary(ctx context.Context, f plan.SummaryFunc, args ...value.Value) (a summary.Answer, err error) {
+	err = d.ask(ctx, func() (err error) {
+		if err = summary.Check(f, args); err == nil {
+			a, err = summary.Compute(f, d.value, args, false)
+		}
+		return cmp.Or(err, d.accuracy.judgeAnswer(f, a))
+	})
+	return a, err
 }
 
-// Widen adds to bounds the error that earlier stages of the query passed on.
-func (d *Distribution) Widen(b dist.Bounded) dist.Bounded { return solver.Widen(b, d.slack) }
+// Between returns the bin from lo to hi, with the digits of a tail.
+func (d *Distribution) Between(ctx context.Context, lo, hi value.Value) (row summary.Row, err error) {
+	err = d.ask(ctx, func() (err error) {
+		row, err = summary.Between(d.value, lo, hi)
+		return cmp.Or(err, d.accuracy.judge(ofProbability, row.Estimate))
+	})
+	return row, err
+}
+
+// Cursor returns a function that gives each value but NULL, and then NULL. After an
+// error, it returns that error again.
+func (d *Distribution) Cursor(order dist.Order) func(context.Context) (random.Outcome, error) {
+	var next random.Cursor
+	var failure error
+	return func(ctx context.Context) (o random.Outcome, err error) {
+		err = d.ask(ctx, func() error {
+			if next == nil && failure == nil {
+				next, failure = d.value.Cursor(order)
+			}
+			if failure == nil {
+				o, failure = next()
+			}
+			return cmp.Or(failure, d.accuracy.judge(ofProbability, o.Estimate))
+		})
+		return o, err
+	}
+}
 
 // Distributions runs a plan that holds an expression over aggregates, and
 // returns that expression's distribution for each group.
 func (q *Query) Distributions(ctx context.Context) (all []*Distribution, err error) {
 	rows, err := q.all(ctx)
-	held := slices.IndexFunc(q.Plan.Answer.Summaries, func(call plan.Summary) bool { return call.Func == plan.Hold })
+	calls := q.Plan.Answer.Summaries
+	quantity := calls[slices.IndexFunc(calls, func(call plan.Summary) bool { return call.Func == plan.Hold })].Quantity
 	for _, row := range rows {
-		last := q.Plan.Held
-		g := int(row[last].Int())
-		d := &Distribution{Group: row[:last], limited: q.settings.limit(q.settings.newMeter(), q.reader.Store), slack: q.slack}
-		d.solver.Options.Tolerance = q.solver.Options.Tolerance
-		d.make = func(w *solver.Worker) (summary.Variable, error) { return q.summaries.variable(w, g, held) }
+		g := int(row[q.Plan.Held].Int())
+		q.summaries.groups[g].lists[quantity].Closed = true
+		d := &Distribution{Group: row[:q.Plan.Held], limited: q.settings.limit(q.settings.newMeter(), q.reader.Store)}
+		d.solver.Inheritance = q.solver.Inheritance
+		d.accuracy.lacks(q.solver.Missing)
+		d.make = func(w *solver.Worker) *random.Value { return q.summaries.value(w, g, quantity) }
 		all = append(all, d)
 	}
 	return all, err
@@ -81,13 +115,9 @@ func Independent(f plan.Func, values *value.Column, probs []float64) (*Distribut
 			rows.Args[0].AppendFrom(values, i)
 		}
 	}
-	d, call := &Distribution{limited: DefaultSettings.limit(DefaultSettings.newMeter(), store)}, plan.Aggregate{Func: f}
-	d.make = func(w *solver.Worker) (summary.Variable, error) {
-		v, err := summary.New(w, &plan.Linear{Op: plan.IsAggregate}, []plan.Aggregate{call}, nil, rows)
-		if v == nil && err == nil {
-			return summary.Enumerate(w, call, rows)
-		}
-		return v, err
-	}
-	return d, nil
+	spec := random.Spec{Aggregates: []plan.Aggregate{{Func: f}}, Rows: rows, Summarised: true}
+	return &Distribution{
+		limited: DefaultSettings.limit(DefaultSettings.newMeter(), store),
+		make:    func(w *solver.Worker) *random.Value { return random.New(w, spec) },
+	}, nil
 }

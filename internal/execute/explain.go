@@ -37,24 +37,6 @@ type stageReport struct {
 	reading, rest time.Duration
 }
 
-// read reads a stage's inputs. The function that it returns is to be called
-// once the stage is done.
-func (q *Query) read(stage *plan.Stage) (t *pctable.Table, done func(), err error) {
-	start := time.Now()
-	if t, err = q.reader.Read(stage); err != nil {
-		return nil, nil, err
-	}
-	if q.formulas != nil {
-		q.formulas.atoms = q.reader.Names()
-	}
-	if q.noteText(stage, t); q.report == nil {
-		return t, func() {}, nil
-	}
-	r := &stageReport{table: t, inputRows: t.InputRows(), groups: t.Groups(), reading: time.Since(start)}
-	q.report.stages[stage], q.report.current, q.solver.Options.Trace = r, r, &r.trace
-	return t, func() { r.rest = time.Since(start) - r.reading }, nil
-}
-
 type watched struct {
 	group int
 	tree  *dtree.Node

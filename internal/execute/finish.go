@@ -6,6 +6,7 @@ import (
 
 	"github.com/pqsh/pqsh/internal/execute/pctable"
 	"github.com/pqsh/pqsh/internal/fault"
+	"github.com/pqsh/pqsh/internal/meter"
 	"github.com/pqsh/pqsh/internal/plan"
 	"github.com/pqsh/pqsh/internal/storage"
 	"github.com/pqsh/pqsh/internal/value"
@@ -107,8 +108,8 @@ func (q *Query) learnTypes(t *pctable.Table) error {
 
 // finish filters and sorts the answers.
 func (q *Query) finish(t *pctable.Table, rows [][]value.Value) ([][]value.Value, error) {
-	if slices.SortFunc(rows, sorter(q.Plan.Order, q.collations(t), true)); q.Plan.Finish == "" {
-		return rows, nil
+	if err := meter.Sort(q.ctx, rows, sorter(q.Plan.Order, q.collations(t), true)); err != nil || q.Plan.Finish == "" {
+		return rows, err
 	}
 	return q.filterInSQL(q.types, rows)
 }

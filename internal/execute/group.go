@@ -10,8 +10,10 @@ import (
 	"github.com/pqsh/pqsh/internal/dtree"
 	"github.com/pqsh/pqsh/internal/execute/aggregate"
 	"github.com/pqsh/pqsh/internal/execute/pctable"
+	"github.com/pqsh/pqsh/internal/execute/random"
 	"github.com/pqsh/pqsh/internal/execute/solver"
 	"github.com/pqsh/pqsh/internal/execute/summary"
+	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/plan"
 	"github.com/pqsh/pqsh/internal/value"
 	"github.com/pqsh/pqsh/lineage"
@@ -27,66 +29,62 @@ type pvcRow struct {
 	cells  []dtree.Cell
 	law    []float64
 	values [][]value.Value
-	// slack bounds the error of law on any set of cells.
-	slack float64
+	// doubt is that of law, and lacking that of the outcomes that have no cell.
+	doubt, lacking dist.Doubt
 	// ranges describes the cells, if they are not single values.
 	ranges []string
 }
 
+func (row *pvcRow) add(cell dtree.Cell, p float64, values ...value.Value) {
+	row.cells, row.law, row.values = append(row.cells, cell), append(row.law, p), append(row.values, values)
+}
+
+var emptyCell = dtree.Cell{Lo: 1, Empty: true}
+
 // group runs a Group stage. It gives a row for each cell of each group, whose
 // lineage tests that the group's aggregates fall in the cell.
 func (q *Query) group(stage *plan.Stage, t *pctable.Table, out *output) error {
-	if err := checkFixed(stage, t); err != nil {
-		return err
-	}
-	params, err := q.groupParams(stage, t)
+	groups, err := q.divide(stage, t)
 	if err != nil {
 		return err
 	}
-	rowsOf, share := q.groupRows(stage.Aggregates, t), q.toleranceShare(stage, t.Groups())
-	var outcomes atomic.Int64
-	groups, conds := make([]pvcRow, t.Groups()), make([][]lineage.Expr, t.Groups())
-	err = q.solver.Each(len(groups), func(g int) int { return len(t.Conds(g)) }, func(w *solver.Worker, g int) (err error) {
-		groups[g] = pvcRow{}
-		if stage.Compared != nil && t.Uniform() {
-			groups[g], err = coarsen(w, stage, rowsOf(g), params[g], share)
-		}
-		if groups[g].cells == nil && err == nil {
-			groups[g], err = enumerate(w, stage, rowsOf(g), share)
-		}
-		if outcomes.Add(int64(len(groups[g].cells))) > maxOutcomes {
-			err = dist.TooWide(maxOutcomes)
-		}
+	conds := make([][]lineage.Expr, len(groups))
+	for g := range conds {
 		conds[g] = t.Conds(g)
-		return tooWide(err, stage)
-	})
-	if err != nil {
-		return err
 	}
 	family := 0
 	if len(groups) > 1 && q.solver.Independent(conds) {
 		q.families++
 		family = q.families
 	}
-	var slack float64
-	for _, row := range groups {
-		if stage.Separate {
-			slack = max(slack, row.slack)
-		} else {
-			slack += row.slack
-		}
-	}
-	q.slack += slack
+	var lacking dist.Doubt
 	for g, row := range groups {
 		variants, _ := t.Variants(g)
-		out.outcomes(row, variants, family, stage.OneRow)
+		var tests []lineage.Expr
+		switch {
+		case len(row.cells) <= 2: // one value at most, so it is enough that some row is there
+			some := out.store.Or(row.Conds...)
+			tests = []lineage.Expr{some, some.Not()}[2-len(row.cells):]
+		case len(groups) > 1 && family == 0 && q.formulas == nil && row.isGate():
+			tests = row.gates(out.store)
+		default:
+			tests = row.tests(out.store, family)
+			q.solver.Distrust(out.store.Unit(tests[0]), row.doubt)
+		}
+		if out.outcomes(row, tests, variants, stage.OneRow); out.err != nil {
+			return out.err
+		}
 		if q.formulas != nil {
 			q.formulas.aggregates[&row.cells[0]] = row.text(stage)
 		}
-		if row.slack > 0 && stage.Compared == nil {
-			q.listedInPart.Store(true)
+		if !stage.Separate {
+			lacking = lacking.Plus(row.lacking)
+		} else if row.lacking.Absolute > lacking.Absolute {
+			lacking = row.lacking
 		}
 	}
+	q.solver.Lack(lacking)
+	q.accuracy.lacks(q.solver.Missing)
 	if stage.OneRow && stage.Domain != nil {
 		none, err := aggregate.Build(stage.Aggregates, t.NoRows(), 0)
 		if err != nil {
@@ -99,34 +97,106 @@ func (q *Query) group(stage *plan.Stage, t *pctable.Table, out *output) error {
 	return nil
 }
 
-// enumerate makes a cell for each value that a group's aggregates can take.
-func enumerate(w *solver.Worker, stage *plan.Stage, rows *aggregate.Rows, share float64) (row pvcRow, err error) {
-	e, err := aggregate.Build(stage.Aggregates, rows, aggregate.Typed)
-	if err != nil {
-		return row, err
+// divide finds each group's cells: the ranges that the plan tells apart, or else
+// every value.
+func (q *Query) divide(stage *plan.Stage, t *pctable.Table) ([]pvcRow, error) {
+	if err := checkFixed(stage, t); err != nil {
+		return nil, err
 	}
-	row.Terms = e.Terms
-	law, slack, err := w.LawOf(w.CompiledTree(row.Terms, share/2))
+	params, err := q.groupParams(stage, t)
 	if err != nil {
-		return row, err
+		return nil, err
 	}
-	row.slack = 2 * slack // once for the law, and once for the values that it lacks
-	for code, p := range law.All() {
-		values, err := e.Values(nil, code)
-		if err != nil {
-			return row, err
+	rowsOf, err := q.groupRows(stage.Aggregates, t)
+	if err != nil {
+		return nil, err
+	}
+	margin, digits := q.stageNeed(stage, t.Groups())
+	var outcomes atomic.Int64
+	groups := make([]pvcRow, t.Groups())
+	return groups, q.solver.Each(len(groups), func(g int) int { return len(t.Conds(g)) }, func(w *solver.Worker, g int) (err error) {
+		spec, refusal := random.Spec{Aggregates: stage.Aggregates, Params: params[g], Rows: rowsOf(g)}, random.ErrNoCells
+		if stage.Compared != nil && t.Uniform() {
+			groups[g], refusal = inRanges(w, stage, spec, margin)
 		}
-		row.cells, row.law, row.values = append(row.cells, dtree.Cell{Lo: code, Hi: code}), append(row.law, p), append(row.values, values)
+		if err = refusal; refusal == random.ErrNoCells || fault.DetailOf(refusal).Cause == fault.TooFine {
+			if groups[g], err = inValues(w, spec, digits, margin); fault.Is(err, fault.TooLarge) && refusal != random.ErrNoCells {
+				err = refusal
+			}
+		}
+		if err == nil && outcomes.Add(int64(len(groups[g].cells))) > maxOutcomes {
+			err = dist.TooWide(maxOutcomes)
+		}
+		return tooWide(err, stage)
+	})
+}
+
+// stageNeed returns how well the law of each group of a stage must be known.
+// Errors add up over the groups that an answer depends on, and half of the
+// tolerance is kept for the answers themselves.
+func (q *Query) stageNeed(stage *plan.Stage, groups int) (dist.Margin, dist.Digits) {
+	margin, digits, stages := dist.MarginOf(q.settings.Tolerance), dist.Relative, 0
+	for _, call := range q.Plan.Answer.Summaries {
+		if call.Func <= plan.Stddev || call.Func == plan.Hold {
+			margin.Relative, digits = min(margin.Relative, dist.MeanRelative), dist.Moment
+		} else if call.Func == plan.Quantile { // which is conditional, on what may be rare
+			margin.Relative = min(margin.Relative, margin.Absolute)
+		}
 	}
-	// The law leaves out negligible values. Their worlds go to a neighbouring
-	// cell, so that a group that exists has exactly one row in every world.
+	for _, other := range q.Plan.Stages {
+		if other.Rule == plan.Group {
+			stages++
+		}
+	}
+	if stage.Separate {
+		groups = 1
+	}
+	return margin.Scaled(0.49 / float64(stages*max(groups, 1))), digits
+}
+
+// inValues makes a cell for each value that a group's aggregates can take.
+func inValues(w *solver.Worker, spec random.Spec, digits dist.Digits, margin dist.Margin) (row pvcRow, err error) {
+	o, err := random.New(w, spec).Outcomes(random.Staged, digits, margin.Scaled(0.5))
+	if err != nil {
+		return row, err
+	}
+	row = pvcRow{Terms: o.Terms, doubt: w.LawDoubt(o.Conds), lacking: o.Lacking()}
+	err = o.Each(nil, 0, 2*len(spec.Aggregates)+4, func(code int64, values []value.Value, p float64) {
+		row.add(dtree.Cell{Lo: code, Hi: code}, p, values...)
+	})
+	// The worlds of any values that the law lacks go to a neighbouring cell, so that
+	// a group that exists has exactly one row in every world.
 	if n := len(row.cells); n > 0 && row.Monoid.Op != dtree.Other {
 		row.cells[0].Lo, row.cells[n-1].Hi = math.MinInt64, math.MaxInt64
 		for i := range n - 1 {
 			row.cells[i].Hi = row.cells[i+1].Lo - 1
 		}
 	}
-	row.addEmpty(e.EmptyValues(nil), law.Empty)
+	row.add(emptyCell, o.Law.Empty, o.EmptyValues(nil)...)
+	return row, err
+}
+
+// inRanges makes a cell for each range of a group's aggregate that the plan tells apart.
+func inRanges(w *solver.Worker, stage *plan.Stage, spec random.Spec, margin dist.Margin) (row pvcRow, err error) {
+	cuts, ok := summary.Cuts(stage.Compared.Thresholds, spec.Params)
+	if !ok {
+		return row, random.ErrNoCells
+	}
+	spec.Quantity = &stage.Quantities[stage.Compared.Quantity]
+	// A set of cells has the errors of them all.
+	cells, err := random.New(w, spec).Cells(cuts, dist.Margin{Absolute: margin.Absolute / float64(len(cuts)+2), Relative: margin.Relative * 0.9})
+	if err != nil {
+		return row, err
+	}
+	law, doubt := cells.Law()
+	row = pvcRow{Terms: cells.Terms, doubt: doubt}
+	for i, cell := range cells.Ranges {
+		if law[i] > 0 {
+			row.add(cell, law[i], summary.Inside(cuts, i))
+			row.ranges = append(row.ranges, summary.Describe(cells.Cuts, i))
+		}
+	}
+	row.add(emptyCell, law[len(law)-1], aggregate.EmptyValue(stage.Aggregates[0].Func))
 	return row, nil
 }
 
@@ -144,61 +214,52 @@ func (row *pvcRow) text(stage *plan.Stage) *aggregateText {
 	return text
 }
 
-func (row *pvcRow) addEmpty(values []value.Value, p float64) {
-	row.cells, row.law, row.values = append(row.cells, dtree.Cell{Lo: 1, Empty: true}), append(row.law, p), append(row.values, values)
-}
-
-// coarsen makes a cell for each range of a group's aggregate that HAVING tells
-// apart. It makes none if it cannot.
-func coarsen(w *solver.Worker, stage *plan.Stage, rows *aggregate.Rows, params []value.Value, share float64) (row pvcRow, err error) {
-	cuts, ok := summary.Cuts(stage.Compared.Thresholds, params)
-	if !ok {
-		return row, nil
-	}
-	c, empty, err := summary.Coarsen(w, stage.Aggregates[0], rows, cuts, share)
-	if c == nil {
-		return row, err
-	}
-	row = pvcRow{Terms: c.Terms, cells: c.Cells, law: c.Law, slack: c.Error, ranges: c.Ranges}
-	for _, v := range c.Values {
-		row.values = append(row.values, []value.Value{v})
-	}
-	row.addEmpty([]value.Value{aggregate.EmptyValue(stage.Aggregates[0].Func)}, empty)
-	return row, nil
-}
-
-// toleranceShare returns the fraction of the tolerance that each group of a
-// stage may use. Errors add up over the groups that an answer depends on, and
-// half is kept for the answers themselves.
-func (q *Query) toleranceShare(stage *plan.Stage, groups int) float64 {
-	stages := 0
-	for _, other := range q.Plan.Stages {
-		if other.Rule == plan.Group {
-			stages++
-		}
-	}
-	if stage.Separate {
-		groups = 1
-	}
-	return 0.5 / float64(stages*groups)
-}
-
-// outcomes adds the rows of one group.
-func (o *output) outcomes(row pvcRow, variants []pctable.Variant, family int, whole bool) {
-	last := len(row.cells) - 1
+// tests defines the group's aggregate, and returns the test for each of its cells.
+func (row *pvcRow) tests(store *lineage.Store, family int) []lineage.Expr {
 	tests := make([]lineage.Expr, len(row.cells))
-	if last <= 1 { // one value at most, so it is enough that some row is there
-		tests[0] = o.store.Or(row.Conds...)
-		tests[last] = tests[0].Not()
-	} else {
-		first := o.store.Define(&lineage.Aggregate{
-			Monoid: row.Monoid, Conds: row.Conds, Codes: row.Codes, Cells: row.cells, Law: row.law, Family: family,
-		})
-		for i := range tests {
-			tests[i] = first.Sibling(i)
-		}
+	first := store.Define(&lineage.Aggregate{Monoid: row.Monoid, Conds: row.Conds, Codes: row.Codes, Cells: row.cells, Law: row.law, Family: family})
+	for i := range tests {
+		tests[i] = first.Sibling(i)
 	}
-	if !whole {
+	return tests
+}
+
+// isGate reports whether the group is a threshold on a few rows that all add to
+// it, as a gate of a fault tree is.
+func (row *pvcRow) isGate() bool {
+	const mostRows = 6
+	return row.ranges != nil && row.doubt.Absolute == 0 && row.Monoid.Op == dtree.Sum && len(row.Codes) <= mostRows && slices.Min(row.Codes) > 0
+}
+
+// gates spells out each cell by the least sets of rows that reach it. Where groups
+// share rows, such formulas have close bounds, and tests have next to none.
+func (row *pvcRow) gates(store *lineage.Store) (formulas []lineage.Expr) {
+	passes := func(code int64) lineage.Expr {
+		var sets []lineage.Expr
+		for set := 1; set < 1<<len(row.Codes); set++ {
+			var conds []lineage.Expr
+			sum, least := int64(0), int64(math.MaxInt64)
+			for i, own := range row.Codes {
+				if set>>i&1 == 1 {
+					conds, sum, least = append(conds, row.Conds[i]), sum+own, min(least, own)
+				}
+			}
+			if sum > code && (len(conds) == 1 || sum-least <= code) {
+				sets = append(sets, store.And(conds...))
+			}
+		}
+		return store.Or(sets...)
+	}
+	for _, cell := range row.cells[:len(row.cells)-1] {
+		formulas = append(formulas, store.And(passes(max(cell.Lo, 1)-1), passes(cell.Hi).Not()))
+	}
+	return append(formulas, store.Or(row.Conds...).Not())
+}
+
+// outcomes adds the rows of one group, given the formula for each of its cells.
+func (o *output) outcomes(row pvcRow, tests []lineage.Expr, variants []pctable.Variant, oneRow bool) {
+	last := len(tests) - 1
+	if !oneRow {
 		tests[last] = o.store.And(tests[last], o.store.Or(row.Silent...))
 	}
 	if slices.Contains(row.Conds, lineage.True) {

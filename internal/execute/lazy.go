@@ -1,15 +1,17 @@
 package execute
 
 import (
+	"cmp"
 	"container/heap"
 	"slices"
+	"sync/atomic"
 
-	"github.com/pqsh/pqsh/eval"
 	"github.com/pqsh/pqsh/internal/dist"
-	"github.com/pqsh/pqsh/internal/dtree"
 	"github.com/pqsh/pqsh/internal/execute/aggregate"
 	"github.com/pqsh/pqsh/internal/execute/pctable"
+	"github.com/pqsh/pqsh/internal/execute/random"
 	"github.com/pqsh/pqsh/internal/execute/solver"
+	"github.com/pqsh/pqsh/internal/meter"
 	"github.com/pqsh/pqsh/internal/plan"
 	"github.com/pqsh/pqsh/internal/value"
 )
@@ -21,7 +23,7 @@ import (
 // isLazy reports whether the query has that form.
 func (q *Query) isLazy() bool {
 	stage := q.Plan.Answer
-	if stage.Rule != plan.Group || len(stage.Aggregates) != 1 || q.settings.Method == dist.Sample || len(q.Plan.Order) == 0 {
+	if len(stage.Aggregates) != 1 || q.settings.Method == dist.Sample || len(q.Plan.Order) == 0 {
 		return false
 	}
 	first := q.Plan.Order[0]
@@ -78,16 +80,19 @@ func (m *merger) ties() (rows [][]value.Value, err error) {
 }
 
 // lazily returns a function that gives the next answers.
-func (q *Query) lazily(t *pctable.Table) (func() ([][]value.Value, error), error) {
-	if err := checkFixed(q.Plan.Answer, t); err != nil {
-		return nil, err
-	}
-	rowsOf, collations := q.groupRows(q.Plan.Answer.Aggregates, t), q.collations(t)
+func (q *Query) lazily(t *pctable.Table, rowsOf func(g int) *aggregate.Rows) (func() ([][]value.Value, error), error) {
+	collations := q.collations(t)
+	var cutShort atomic.Bool
 	m := &merger{compare: sorter(q.Plan.Order[:1], collations, false)}
 	groups := make([][]*stream, t.Groups())
 	err := q.solver.Each(len(groups), func(g int) int { return len(t.Conds(g)) }, func(w *solver.Worker, g int) (err error) {
-		if groups[g], err = q.streams(w, t.Tuple(nil, g), rowsOf(g), collations); err != nil {
+		tuple, err := possibleSpelling(w, t, g, nil)
+		if err != nil {
 			return err
+		}
+		v := random.New(w, random.Spec{Aggregates: q.Plan.Answer.Aggregates, Rows: rowsOf(g)})
+		if groups[g], err = q.streams(w, v, tuple, collations, &cutShort); err != nil {
+			return tooWide(err, q.Plan.Answer)
 		}
 		for _, s := range groups[g] {
 			if s.head, err = s.next(); err != nil {
@@ -99,69 +104,75 @@ func (q *Query) lazily(t *pctable.Table) (func() ([][]value.Value, error), error
 	if err != nil {
 		return nil, err
 	}
+	if cutShort.Load() {
+		q.note("the list starts at the first value as likely as the cutoff of %g, and not at the true extreme: "+
+			"QUANTILE(X, 0) and QUANTILE(X, 1) give those, and SET cutoff = 0 lists rarer values", q.settings.Cutoff)
+	}
 	m.streams = slices.DeleteFunc(slices.Concat(groups...), func(s *stream) bool { return s.head == nil })
 	heap.Init(m)
 	inFull := sorter(q.Plan.Order, collations, true)
 	return func() ([][]value.Value, error) {
 		rows, err := m.ties()
-		slices.SortFunc(rows, inFull)
-		return rows, tooWide(err, q.Plan.Answer)
+		return rows, cmp.Or(tooWide(err, q.Plan.Answer), meter.Sort(q.ctx, rows, inFull))
 	}, nil
 }
 
-// streams returns the answers of one group: its values, and its empty outcome.
-func (q *Query) streams(w *solver.Worker, tuple []value.Value, rows *aggregate.Rows, collations []value.Collation) ([]*stream, error) {
+// streams returns the answers of one group: its values, and its empty outcome. It
+// sets cutShort if they are in the order of value, and the first was too unlikely.
+func (q *Query) streams(w *solver.Worker, v *random.Value, tuple []value.Value, collations []value.Collation, cutShort *atomic.Bool) ([]*stream, error) {
 	stage := q.Plan.Answer
-	e, err := aggregate.Build(stage.Aggregates, rows, 0)
+	if lazy, err := v.Lazy(); err != nil {
+		return nil, err
+	} else if !lazy || stage.Aggregates[0].Func == plan.Total { // whose empty outcome is 0.0, as other sums can be
+		list, err := q.outcomes(w, v, tuple, collations)
+		return []*stream{streamOf(list...)}, cmp.Or(err, meter.Sort(q.ctx, list, sorter(q.Plan.Order[:1], collations, false)))
+	}
+	order, end := dist.Likeliest, 0.0
+	if first := q.Plan.Order[0]; first.Column < len(q.Plan.Columns) {
+		if order = dist.Least; first.Descending {
+			order, end = dist.Largest, 1
+		}
+	}
+	next, err := v.Cursor(order)
 	if err != nil {
 		return nil, err
 	}
-	var tree *dtree.Node
-	if e.Ordered {
-		if tree, err = w.EasyTree(e.Terms); err != nil {
+	some, empty, err := v.Presence(stage.OneRow)
+	if err != nil {
+		return nil, err
+	}
+	answer := func(o random.Outcome) ([]value.Value, error) {
+		values, row := append(slices.Clip(tuple), o.Value), make([]value.Value, 0, len(q.Plan.Names))
+		for _, c := range q.Plan.Columns {
+			row = append(row, values[c])
+		}
+		return q.appendChance(row, o.Estimate)
+	}
+	var extreme random.Quantile
+	if order != dist.Likeliest && q.settings.Method == dist.Auto {
+		if extreme, err = v.Quantile(end); err != nil {
 			return nil, err
 		}
 	}
-	if tree == nil { // codes are not values one to one and in order, or the lineage is hard
-		list, err := q.outcomes(w, tuple, rows, collations)
-		slices.SortFunc(list, sorter(q.Plan.Order[:1], collations, false))
-		return []*stream{streamOf(list...)}, err
-	}
-	variable, order := w.Evaluator.Variable(tree, dist.View{}), dist.Likeliest
-	if first := q.Plan.Order[0]; first.Column < len(q.Plan.Columns) {
-		if order = dist.Least; first.Descending != (stage.Aggregates[0].Func == plan.Min) {
-			order = dist.Largest
-		}
-	}
-	var cursor *eval.Cursor
-	if cursor, err = variable.Cursor(order); err != nil {
-		return nil, tooWide(err, stage)
-	}
-	mass, err := w.Chance(e.Conds, solver.Exact)
-	if err != nil {
-		return nil, err
-	}
-	cutoff := q.settings.Cutoff * mass.P
+	cutoff := q.settings.Cutoff * some.P
 	streams := []*stream{{next: func() ([]value.Value, error) {
 		for {
-			code, p, ok, err := cursor.Next()
-			if err != nil || !ok || p < cutoff && order == dist.Likeliest {
+			o, err := next()
+			if err != nil || o.Value.IsNull() || o.P < cutoff && order == dist.Likeliest {
 				return nil, err
+			} else if o.P < cutoff {
+				continue
 			}
-			if p >= cutoff {
-				values, err := e.Values(slices.Clip(tuple), code)
-				return q.answerRow(nil, values, p), err
+			if !extreme.Value.IsNull() && extreme.Value != o.Value {
+				cutShort.Store(true)
 			}
+			extreme.Value = value.Value{}
+			return answer(o)
 		}
 	}}}
-	var empty dist.Bounded
-	if stage.OneRow {
-		empty.P, err = variable.Empty()
-	} else {
-		empty, err = w.OnlySilent(e.Terms, solver.Exact)
-	}
 	if empty.P > 0 && empty.P >= cutoff {
-		streams = append(streams, streamOf(q.answerRow(nil, e.EmptyValues(slices.Clip(tuple)), empty.P)))
+		row, err := answer(random.Outcome{Value: aggregate.EmptyValue(stage.Aggregates[0].Func), Estimate: empty})
+		return append(streams, streamOf(row)), err
 	}
-	return streams, err
+	return streams, nil
 }

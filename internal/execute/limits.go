@@ -20,18 +20,19 @@ func WithProgress(ctx context.Context, report func(status string)) context.Conte
 	return context.WithValue(ctx, progressKey{}, report)
 }
 
-// limited is a solver that works within the settings' limits.
+// limited is a solver that is held to the settings: its work and its numbers.
 type limited struct {
 	settings Settings
 	meter    *meter.Meter
 	solver   *solver.Solver
+	accuracy *accuracy
 }
 
 func (s Settings) limit(m *meter.Meter, store *lineage.Store) limited {
 	return limited{s, m, &solver.Solver{
 		Ctx: m, Store: store, Risk: 1 - s.Confidence, Seed: uint64(s.Seed), Timeout: s.Timeout,
 		Options: dist.Options{Cutoff: s.Cutoff, Method: s.Method, Tolerance: s.Tolerance},
-	}}
+	}, &accuracy{settings: s}}
 }
 
 func (s Settings) newMeter() *meter.Meter { return meter.New(s.Timeout, s.Memory) }

@@ -1,23 +1,21 @@
 package execute
 
 import (
+	"cmp"
+	"context"
 	"slices"
-	"strings"
 
 	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/execute/aggregate"
 	"github.com/pqsh/pqsh/internal/execute/pctable"
+	"github.com/pqsh/pqsh/internal/execute/random"
 	"github.com/pqsh/pqsh/internal/execute/solver"
+	"github.com/pqsh/pqsh/internal/execute/summary"
 	"github.com/pqsh/pqsh/internal/fault"
+	"github.com/pqsh/pqsh/internal/meter"
 	"github.com/pqsh/pqsh/internal/plan"
+	"github.com/pqsh/pqsh/internal/tuning"
 	"github.com/pqsh/pqsh/internal/value"
-)
-
-// A batch is the groups that are answered together when answers stream: enough
-// to keep the cores busy, few enough that their answers take little memory.
-const (
-	batchGroups = 1 << 13
-	batchRows   = 1 << 17
 )
 
 // list returns a function that gives the answers in order. If that is the
@@ -30,13 +28,19 @@ func (q *Query) list(t *pctable.Table) (func() ([][]value.Value, error), error) 
 		if err := checkFixed(stage, t); err != nil {
 			return nil, err
 		}
-		rowsOf, collations := q.groupRows(stage.Aggregates, t), q.collations(t)
+		rowsOf, err := q.groupRows(stage.Aggregates, t)
+		if err != nil {
+			return nil, err
+		} else if q.isLazy() {
+			return q.lazily(t, rowsOf)
+		}
+		collations := q.collations(t)
 		answers = func(w *solver.Worker, g int) ([][]value.Value, error) {
 			tuple, err := possibleSpelling(w, t, g, nil)
 			if err != nil {
 				return nil, err
 			}
-			return q.outcomes(w, tuple, rowsOf(g), collations)
+			return q.outcomes(w, random.New(w, random.Spec{Aggregates: stage.Aggregates, Rows: rowsOf(g)}), tuple, collations)
 		}
 		if at := slices.IndexFunc(leading, func(c int) bool { return c >= stage.Keys+len(stage.Fixed) }); at >= 0 {
 			leading = leading[:at]
@@ -47,11 +51,12 @@ func (q *Query) list(t *pctable.Table) (func() ([][]value.Value, error), error) 
 	for key := range stage.Keys {
 		streams = streams && slices.Contains(leading, key)
 	}
+	limits := tuning.Of(q.ctx)
 	next := func() (rows [][]value.Value, err error) {
 		for len(rows) == 0 && len(groups) > 0 && err == nil {
 			n := len(groups)
 			for i, size := 0, 0; streams && i < n; i++ {
-				if size += len(t.Conds(int(groups[i]))); size >= batchRows || i+1 == batchGroups {
+				if size += len(t.Conds(int(groups[i]))); size >= limits.BatchRows || i+1 == limits.BatchGroups {
 					n = i + 1
 				}
 			}
@@ -80,8 +85,8 @@ func (q *Query) list(t *pctable.Table) (func() ([][]value.Value, error), error) 
 
 // merged returns the answer that a group of equal rows makes, if it is possible.
 func (q *Query) merged(w *solver.Worker, t *pctable.Table, g int) ([][]value.Value, error) {
-	chance, err := w.Chance(t.Conds(g), 1)
-	if err != nil || chance.Hi == 0 {
+	chance, err := w.Chance(t.Conds(g), w.Margin())
+	if err != nil || !chance.Possible() {
 		return nil, err
 	}
 	row, err := possibleSpelling(w, t, g, make([]value.Value, 0, len(q.Plan.Names)))
@@ -92,7 +97,8 @@ func (q *Query) merged(w *solver.Worker, t *pctable.Table, g int) ([][]value.Val
 		store := q.reader.Store.Fork()
 		row[c] = value.String(q.formulas.text(store, store.Or(t.Conds(g)...)))
 	}
-	return [][]value.Value{q.appendChance(row, chance)}, nil
+	row, err = q.appendChance(row, chance)
+	return [][]value.Value{row}, err
 }
 
 // possibleSpelling appends a group's tuple. If its rows spell it in several
@@ -103,9 +109,9 @@ func possibleSpelling(w *solver.Worker, t *pctable.Table, g int, dst []value.Val
 	}
 	variants, _ := t.Variants(g)
 	for len(variants) > 1 {
-		if chance, err := w.Chance(variants[0].Conds, 1); err != nil {
+		if chance, err := w.Chance(variants[0].Conds, w.Margin()); err != nil {
 			return nil, err
-		} else if chance.Hi > 0 {
+		} else if chance.Possible() {
 			break
 		}
 		variants = variants[1:]
@@ -113,26 +119,18 @@ func possibleSpelling(w *solver.Worker, t *pctable.Table, g int, dst []value.Val
 	return append(dst, variants[0].Tuple...), nil
 }
 
-func probability(p float64) value.Value { return value.Float(min(value.Round(p), 1)) }
-
-// appendChance appends prob and, if the result has them, its bounds.
-func (q *Query) appendChance(row []value.Value, chance dist.Bounded) []value.Value {
+// appendChance appends an answer's prob and, if the result has them, its bounds.
+func (q *Query) appendChance(row []value.Value, chance dist.Estimate) ([]value.Value, error) {
+	err := q.accuracy.judge(ofProbability, chance)
 	if len(q.Plan.Names) == len(q.Plan.Columns)+1 {
-		return append(row, probability(chance.P))
+		return append(row, value.Float(min(value.Round(chance.P), 1))), err
 	}
-	return q.appendBounds(row, chance)
+	return appendBounds(row, chance), err
 }
 
-func (q *Query) appendBounds(row []value.Value, chance dist.Bounded) []value.Value {
-	return append(row, probability(chance.P), probability(max(0, chance.Lo-q.slack)), probability(chance.Hi+q.slack))
-}
-
-// answerRow appends the answer for one outcome of a group.
-func (q *Query) answerRow(row, values []value.Value, p float64) []value.Value {
-	for _, c := range q.Plan.Columns {
-		row = append(row, values[c])
-	}
-	return q.appendChance(row, dist.Exactly(p))
+func appendBounds(row []value.Value, chance dist.Estimate) []value.Value {
+	a := summary.Chance(chance)
+	return append(row, a.Value, a.Lo, a.Hi)
 }
 
 // checkFixed refuses a column beside GROUP BY that a group does not fix.
@@ -152,58 +150,48 @@ func checkFixed(stage *plan.Stage, t *pctable.Table) error {
 }
 
 // groupRows returns the rows of each group, ready for the given aggregates.
-func (q *Query) groupRows(aggregates []plan.Aggregate, t *pctable.Table) func(g int) *aggregate.Rows {
+func (q *Query) groupRows(aggregates []plan.Aggregate, t *pctable.Table) (func(g int) *aggregate.Rows, error) {
 	if !slices.ContainsFunc(aggregates, func(a plan.Aggregate) bool { return a.Distinct }) {
-		return t.Rows
+		return t.Rows, nil
 	}
 	rows := make([]*aggregate.Rows, t.Groups())
 	for g := range rows {
+		if err := q.ctx.Err(); err != nil {
+			return nil, err
+		}
 		rows[g] = aggregate.Deduplicate(aggregates, t.Rows(g), q.reader.Store)
 	}
-	return func(g int) *aggregate.Rows { return rows[g] }
+	return func(g int) *aggregate.Rows { return rows[g] }, nil
 }
 
 // outcomes lists one group's answers.
-func (q *Query) outcomes(w *solver.Worker, tuple []value.Value, rows *aggregate.Rows, collations []value.Collation) ([][]value.Value, error) {
+func (q *Query) outcomes(w *solver.Worker, v *random.Value, tuple []value.Value, collations []value.Collation) ([][]value.Value, error) {
 	stage := q.Plan.Answer
-	e, err := aggregate.Build(stage.Aggregates, rows, 0)
-	if err != nil {
-		return nil, err
-	}
-	share := 1.0
-	if e.Silent != nil && !stage.OneRow {
-		share = 0.5
-	}
-	law, slack, err := w.Law(e.Terms, share)
+	o, err := v.Outcomes(random.Shown, dist.Absolute, w.Margin())
 	if err != nil {
 		return nil, tooWide(err, stage)
 	}
-	if slack > 0 {
-		q.listedInPart.Store(true)
-	}
-	empty := law.Empty
+	q.accuracy.lacks(o.Compiled)
+	empty, doubt := o.Law.Empty, o.Compiled.Plus(o.Inherited)
 	if !stage.OneRow {
-		// This outcome can be the same answer as one of the law's, and share its slack.
-		silent, err := w.OnlySilent(e.Terms, share)
+		// This outcome can be the same answer as one of the law's, which then has both errors.
+		silent, err := w.Unless(o.Silent, o.Conds, w.Margin().Scaled(0.5))
 		if err != nil {
 			return nil, err
 		}
-		empty, slack = silent.P, slack+silent.Radius()
+		if empty = silent.P; silent.Radius() > o.Inherited.At(silent.P)*(1+dist.ExactWithin) && !silent.Exact() {
+			doubt = o.Compiled.Plus(dist.Doubt{Margin: dist.Within(silent.Radius() - o.Inherited.At(silent.P)), How: silent.How}).Plus(o.Inherited)
+		}
 	}
 	// The cutoff is relative to the chance of any value, so that an unlikely
 	// group still shows its likeliest ones.
-	var mass float64
-	for _, p := range law.All() {
-		mass += p
-	}
-	cutoff := q.settings.Cutoff * min(mass, 1)
+	cutoff, width := q.settings.Cutoff*o.Law.Mass(), len(q.Plan.Names)
 
 	var list [][]value.Value
 	var cells []value.Value
-	add := func(values []value.Value, p float64) {
-		width := len(q.Plan.Names)
+	add := func(_ int64, values []value.Value, p float64) {
 		if len(cells)+width > cap(cells) {
-			cells = make([]value.Value, 0, width*min(law.Len()+1, 256))
+			cells = make([]value.Value, 0, width*min(o.Law.Len()+1, 256))
 		}
 		for _, c := range q.Plan.Columns {
 			cells = append(cells, values[c])
@@ -214,30 +202,33 @@ func (q *Query) outcomes(w *solver.Worker, tuple []value.Value, rows *aggregate.
 	}
 	values := slices.Grow(tuple, len(stage.Aggregates))
 	if empty > 0 {
-		add(e.EmptyValues(values), empty)
+		add(0, o.EmptyValues(values), empty)
 	}
-	for code, p := range law.All() {
-		if p < cutoff*1e-6 { // several codes can be one value, as with AVG, so the cutoff comes later
-			continue
-		}
-		outcome, err := e.Values(values, code)
-		if err != nil {
-			return nil, err
-		}
-		add(outcome, p)
+	// Several codes can be one value, as with AVG, so the cutoff itself comes later.
+	if err := o.Each(values, cutoff*1e-6, width+1, add); err != nil {
+		return nil, err
+	}
+	if list, err = addUp(q.ctx, list, collations); err != nil {
+		return nil, err
 	}
 	last := len(collations)
-	list = slices.DeleteFunc(addUp(list, collations), func(row []value.Value) bool { return row[last].Float() < cutoff })
+	list = slices.DeleteFunc(list, func(row []value.Value) bool { return row[last].Float() < cutoff })
+	tab := meter.NewTab(q.ctx)
 	for _, row := range list {
-		q.appendChance(row[:last], solver.Widen(dist.Exactly(row[last].Float()), slack)) // in place
+		_, err := q.appendChance(row[:last], doubt.Widen(dist.Exactly(row[last].Float()))) // in place
+		if err = cmp.Or(err, tab.Charge(16)); err != nil {
+			return nil, err
+		}
 	}
 	return list, nil
 }
 
 // addUp sorts exclusive answers and joins those that are equal.
-func addUp(rows [][]value.Value, collations []value.Collation) [][]value.Value {
+func addUp(ctx context.Context, rows [][]value.Value, collations []value.Collation) ([][]value.Value, error) {
 	compare := func(a, b []value.Value) int { return compareRows(a, b, collations) }
-	slices.SortFunc(rows, compare)
+	if err := meter.Sort(ctx, rows, compare); err != nil {
+		return nil, err
+	}
 	kept, last := rows[:0], len(collations)
 	for _, row := range rows {
 		if n := len(kept); n > 0 && compare(kept[n-1], row) == 0 {
@@ -246,11 +237,7 @@ func addUp(rows [][]value.Value, collations []value.Collation) [][]value.Value {
 			kept = append(kept, row)
 		}
 	}
-	return kept
-}
-
-func isTooWide(err error) bool {
-	return fault.Is(err, fault.TooLarge) && strings.Contains(err.Error(), "too wide to list")
+	return kept, nil
 }
 
 // tooWide places the refusal of a distribution at its aggregate.
@@ -258,7 +245,7 @@ func tooWide(err error, stage *plan.Stage) error {
 	if len(stage.Aggregates) == 0 || !fault.Is(err, fault.TooLarge) {
 		return err
 	}
-	if isTooWide(err) {
+	if fault.DetailOf(err).Cause == fault.TooWide {
 		err = fault.New(fault.TooLarge, "%v. Ask for a summary, such as HISTOGRAM, QUANTILE or PROBABILITY, or round the values", err)
 	}
 	return fault.Place(err, stage.Aggregates[0].Pos)

@@ -6,7 +6,6 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"sync/atomic"
 
 	"github.com/pqsh/pqsh/catalog"
 	"github.com/pqsh/pqsh/internal/dist"
@@ -38,19 +37,13 @@ type Query struct {
 	Request
 	limited
 	ctx       context.Context // the meter
-	window    *window
-	summaries *summarising // if it has any
-	noticed   []string
-	warnings  []string // that are to go with the result, or with its error
-	notes     []string // that matter only if there is a result
 	reader    *pctable.Reader
 	temp      temporaries
+	page      *page
+	summaries *summarising // if it has any
+	notices   notices
 	report    *report
 	formulas  *formulas // set if lineage is to be shown
-	// listedInPart is set if a list of outcomes came from an approximate tree.
-	listedInPart atomic.Bool
-	// slack bounds the error that approximate stages pass on to any probability.
-	slack float64
 	// domains holds the number of rows of each Domain stage.
 	domains map[*plan.Stage]int
 	// families counts the stages whose groups are independent.
@@ -101,7 +94,7 @@ func (q *Query) Start(ctx context.Context) error {
 // Next returns the next answers, or none at the end.
 func (q *Query) Next(ctx context.Context) (rows [][]value.Value, err error) {
 	err = q.within(ctx, func() (err error) {
-		rows, err = q.window.next()
+		rows, err = q.page.next()
 		return err
 	})
 	return rows, q.withWarnings(err)
@@ -135,16 +128,6 @@ func (q *Query) Store(ctx context.Context, table string) (drop func() error, err
 	return q.temp.drop, q.temp.create(table, q.types, rows, nil)
 }
 
-// Notices returns the remarks on the answers so far that it has not yet returned.
-func (q *Query) Notices() (fresh []string) {
-	for _, notice := range q.notices() {
-		if !slices.Contains(q.noticed, notice) {
-			q.noticed, fresh = append(q.noticed, notice), append(fresh, notice)
-		}
-	}
-	return fresh
-}
-
 // once returns a source of rows that are already in memory.
 func once(rows [][]value.Value) func() ([][]value.Value, error) {
 	return func() (all [][]value.Value, _ error) {
@@ -157,8 +140,8 @@ func (q *Query) run() (err error) {
 	if err := q.checkMethod(); err != nil {
 		return err
 	}
-	q.window = &window{}
-	if q.window.limit, q.window.offset, err = q.limitAndOffset(); err != nil {
+	q.page = &page{}
+	if q.page.limit, q.page.offset, err = q.limitAndOffset(); err != nil {
 		return err
 	}
 	for _, stage := range q.Plan.Stages {
@@ -166,29 +149,8 @@ func (q *Query) run() (err error) {
 			return err
 		}
 	}
-	q.window.source, err = q.answers()
+	q.page.source, err = q.answers()
 	return err
-}
-
-// notices say how an answer is not exact, unless its bounds already do.
-func (q *Query) notices() (notices []string) {
-	notices = slices.Concat(q.warnings, q.notes)
-	inexact, sampled := q.solver.Inexact()
-	switch {
-	case !inexact || q.settings.Tolerance != dist.AutoTolerance:
-	case q.settings.Method == dist.Normal:
-		notices = append(notices, "the answer is a normal approximation: a histogram's prob_lo and prob_hi say how good it is")
-	default:
-		notices = append(notices, fmt.Sprintf("the answer is not exact: probabilities and quantiles' ranks are within %g. "+
-			"SET tolerance chooses another margin", dist.DefaultTolerance))
-	}
-	if sampled {
-		notices = append(notices, fmt.Sprintf("the answer was sampled: its bounds hold with probability %g", q.settings.Confidence))
-	}
-	if q.listedInPart.Load() {
-		notices = append(notices, "the lineage was approximated, so values less likely than the tolerance may be missing")
-	}
-	return notices
 }
 
 // answers runs the last stage, and returns a function that gives its rows in order.
@@ -198,18 +160,12 @@ func (q *Query) answers() (func() ([][]value.Value, error), error) {
 		return nil, err
 	}
 	defer done()
-	if q.slack > 0 {
-		q.solver.Options.Tolerance = max(0, q.solver.Tolerance()-q.slack)
-	}
 	if q.Plan.Answer.Summaries != nil {
 		rows, err := q.summarise(table)
 		return once(rows), err
 	}
 	if err := q.learnTypes(table); err != nil {
 		return nil, err
-	}
-	if q.isLazy() {
-		return q.lazily(table)
 	}
 	return q.list(table)
 }

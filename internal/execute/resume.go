@@ -3,7 +3,6 @@ package execute
 import (
 	"context"
 	"math"
-	"slices"
 
 	"github.com/pqsh/pqsh/internal/execute/summary"
 	"github.com/pqsh/pqsh/internal/fault"
@@ -14,14 +13,14 @@ import (
 // A result keeps its query's lineage, so it can be asked more without reading
 // any table again.
 
-// window applies LIMIT and OFFSET to rows as they come, and keeps the rest.
-type window struct {
+// page applies LIMIT and OFFSET to rows as they come, and keeps the rest.
+type page struct {
 	source        func() ([][]value.Value, error)
 	rest          [][]value.Value
 	limit, offset int
 }
 
-func (w *window) next() (rows [][]value.Value, err error) {
+func (w *page) next() (rows [][]value.Value, err error) {
 	for w.limit > 0 && len(rows) == 0 {
 		if len(w.rest) == 0 {
 			if w.rest, err = w.source(); err != nil || len(w.rest) == 0 {
@@ -38,14 +37,10 @@ func (w *window) next() (rows [][]value.Value, err error) {
 
 // several returns the summary that gives several rows, if there is one.
 func (q *Query) several() *plan.Summary {
-	if q == nil || q.summaries == nil {
+	if q == nil || q.summaries == nil || q.summaries.several() < 0 {
 		return nil
 	}
-	calls := q.Plan.Answer.Summaries
-	if i := slices.IndexFunc(calls, func(call plan.Summary) bool { return call.Func >= plan.TopK }); i >= 0 {
-		return &calls[i]
-	}
-	return nil
+	return &q.Plan.Answer.Summaries[q.summaries.several()]
 }
 
 // More makes Next give the n answers after the LIMIT, or the next n likeliest
@@ -55,13 +50,13 @@ func (q *Query) More(ctx context.Context, n int) error {
 	case n < 1:
 		return fault.New(fault.Invalid, "the number of further rows must be at least 1, not %d", n)
 	case call != nil && call.Func == plan.TopK:
-		return q.again(ctx, func(group *summarised) (plan.SummaryFunc, []value.Value, int) {
+		return q.again(ctx, func(group *summarised, _ plan.Summary) (plan.SummaryFunc, []value.Value, int) {
 			return plan.TopK, []value.Value{value.Int(int64(group.shown) + int64(min(n, math.MaxInt32)))}, group.shown
 		})
 	case q == nil || q.Plan.Limit == "":
 		return fault.New(fault.Unsupported, "there is nothing to continue: that takes a query over uncertain rows with LIMIT or TOPK")
 	}
-	q.window.limit = n
+	q.page.limit = n
 	return nil
 }
 
@@ -71,7 +66,10 @@ func (q *Query) Zoom(ctx context.Context, lo, hi value.Value) error {
 	if call == nil || call.Func == plan.TopK {
 		return fault.New(fault.Unsupported, "there is nothing to zoom into: that takes a query with HISTOGRAM")
 	}
-	return q.again(ctx, func(group *summarised) (plan.SummaryFunc, []value.Value, int) {
+	if err := summary.Check(plan.Histogram, []value.Value{value.Int(1), lo, hi}); err != nil {
+		return err
+	}
+	return q.again(ctx, func(group *summarised, _ plan.Summary) (plan.SummaryFunc, []value.Value, int) {
 		bins := value.Int(summary.DefaultBins)
 		if call.Func == plan.Histogram && len(call.Params) > 0 {
 			bins = group.params[call.Params[0]]
@@ -80,18 +78,19 @@ func (q *Query) Zoom(ctx context.Context, lo, hi value.Value) error {
 	})
 }
 
-// request gives a summary's function and arguments for a group, and how many of
-// its rows to skip.
-type request func(group *summarised) (f plan.SummaryFunc, args []value.Value, skip int)
-
 // again answers the summary with several rows anew.
 func (q *Query) again(ctx context.Context, ask request) error {
 	var rows [][]value.Value
 	q.meter.Restart()
-	q.noticed = nil
+	q.notices.given = nil
+	for _, group := range q.summaries.groups {
+		if group.calls != nil {
+			group.calls[q.summaries.several()].done = false
+		}
+	}
 	err := q.DB.Atomically(ctx, func() error {
 		return q.within(ctx, func() (err error) {
-			if rows, err = q.summaries.redo(ask); err == nil {
+			if rows, err = q.summaries.answer(ask); err == nil {
 				err = q.temp.drop()
 			}
 			return err
@@ -100,6 +99,6 @@ func (q *Query) again(ctx context.Context, ask request) error {
 	if q.temp.drops = nil; err != nil {
 		return fault.Move(err, fault.Nowhere)
 	}
-	q.window = &window{source: once(rows), limit: math.MaxInt}
+	q.page = &page{source: once(rows), limit: math.MaxInt}
 	return nil
 }

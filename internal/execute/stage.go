@@ -1,13 +1,18 @@
 package execute
 
 import (
+	"cmp"
 	"slices"
+	"time"
 
+	"github.com/pqsh/pqsh/eval"
+	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/dtree"
 	"github.com/pqsh/pqsh/internal/execute/aggregate"
 	"github.com/pqsh/pqsh/internal/execute/pctable"
 	"github.com/pqsh/pqsh/internal/execute/solver"
 	"github.com/pqsh/pqsh/internal/fault"
+	"github.com/pqsh/pqsh/internal/meter"
 	"github.com/pqsh/pqsh/internal/plan"
 	"github.com/pqsh/pqsh/internal/storage"
 	"github.com/pqsh/pqsh/internal/value"
@@ -18,11 +23,13 @@ import (
 type output struct {
 	store *lineage.Store
 	rows  [][]value.Value
+	tab   meter.Tab
+	err   error // once set, no more rows are added
 }
 
 // add adds a row, unless it is impossible.
 func (o *output) add(cond lineage.Expr, parts ...[]value.Value) {
-	if cond != lineage.False {
+	if o.err = o.tab.Charge(32); o.err == nil && cond != lineage.False {
 		o.rows = append(o.rows, slices.Concat(append(parts, []value.Value{value.Int(int64(cond))})...))
 	}
 }
@@ -33,10 +40,32 @@ func (o *output) add(cond lineage.Expr, parts ...[]value.Value) {
 func (o *output) representatives(variants []pctable.Variant) []lineage.Expr {
 	conds, earlier := make([]lineage.Expr, len(variants)), []lineage.Expr{}
 	for i, v := range variants {
+		if o.err = o.tab.Charge(len(v.Conds) + i); o.err != nil {
+			break
+		}
 		present := o.store.Or(v.Conds...)
 		conds[i], earlier = o.store.And(present, o.store.Or(earlier...).Not()), append(earlier, present)
 	}
 	return conds
+}
+
+// read reads a stage's inputs. The function that it returns is to be called
+// once the stage is done.
+func (q *Query) read(stage *plan.Stage) (t *pctable.Table, done func(), err error) {
+	start := time.Now()
+	if t, err = q.reader.Read(stage); err != nil {
+		return nil, nil, err
+	}
+	q.solver.Rows = t.Len()
+	if q.formulas != nil {
+		q.formulas.atoms = q.reader.Names()
+	}
+	if q.noteText(stage, t); q.report == nil {
+		return t, func() {}, nil
+	}
+	r := &stageReport{table: t, inputRows: t.InputRows(), groups: t.Groups(), reading: time.Since(start)}
+	q.report.stages[stage], q.report.current, q.solver.Options.Trace = r, r, &r.trace
+	return t, func() { r.rest = time.Since(start) - r.reading }, nil
 }
 
 // materialise runs a stage and stores its rows for later inputs to read.
@@ -53,7 +82,7 @@ func (q *Query) materialise(stage *plan.Stage) error {
 	if err != nil {
 		return err
 	}
-	out, options := &output{store: q.reader.Store}, &tableOptions{lineage: true}
+	out, options := &output{store: q.reader.Store, tab: meter.NewTab(q.ctx)}, &tableOptions{lineage: true}
 	if stage.Domain != nil {
 		options.index = []int{0}
 	}
@@ -82,7 +111,7 @@ func (q *Query) materialise(stage *plan.Stage) error {
 			out.setOperation(stage.Rule, variants, right)
 		}
 	}
-	if err != nil {
+	if err = cmp.Or(err, out.err); err != nil {
 		return err
 	}
 	return q.temp.create(stage.Name, append(types, numeric), out.rows, options)
@@ -189,16 +218,15 @@ func (q *Query) checkScalar(stage *plan.Stage, t *pctable.Table) error {
 		}
 	}
 	return q.solver.Each(len(counts), func(i int) int { return len(counts[i].Conds) }, func(w *solver.Worker, i int) error {
-		law, _, err := w.LawOf(w.CompiledTree(counts[i], solver.Exact))
-		if err != nil {
+		tree := w.Aggregate(counts[i])
+		if err := tree.Reach(0, false); err != nil {
 			return err
 		}
-		for rows := range law.All() {
-			if rows > 1 {
-				return fault.At(fault.Unsupported, stage.Pos, "a scalar subquery that can have several different rows at once is not supported "+
-					"over uncertain rows, since SQLite would take whichever came first: use an aggregate such as MIN")
-			}
+		most, err := eval.New(q.ctx, dist.Options{}).Variable(tree.Node, dist.View{}).Quantile(1, false)
+		if err == nil && most.Code > 1 {
+			err = fault.At(fault.Unsupported, stage.Pos, "a scalar subquery that can have several different rows at once is not supported "+
+				"over uncertain rows, since SQLite would take whichever came first: use an aggregate such as MIN")
 		}
-		return nil
+		return err
 	})
 }

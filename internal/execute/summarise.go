@@ -1,6 +1,7 @@
 package execute
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 	"sync/atomic"
@@ -8,19 +9,21 @@ import (
 	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/execute/aggregate"
 	"github.com/pqsh/pqsh/internal/execute/pctable"
+	"github.com/pqsh/pqsh/internal/execute/random"
 	"github.com/pqsh/pqsh/internal/execute/solver"
 	"github.com/pqsh/pqsh/internal/execute/summary"
 	"github.com/pqsh/pqsh/internal/fault"
+	"github.com/pqsh/pqsh/internal/meter"
 	"github.com/pqsh/pqsh/internal/plan"
 	"github.com/pqsh/pqsh/internal/storage"
 	"github.com/pqsh/pqsh/internal/value"
 )
 
-// summarising answers a query with summaries, in three passes.
+// summarising answers a query with summaries.
 //
-// The first answers all that it can from codes. What is left needs an
-// expression evaluated on each outcome of a group, which the second pass has
-// SQLite do for all groups at once. The third sums up the results.
+// It puts each group's questions to its random values. Some need an expression
+// evaluated on each outcome of the group. SQLite does that for all groups at once,
+// and those questions are then asked again.
 type summarising struct {
 	*Query
 	stage *plan.Stage
@@ -29,26 +32,44 @@ type summarising struct {
 	types  []storage.Type
 	rowsOf []func(g int) *aggregate.Rows // by quantity
 	groups []summarised
-	// outcomes counts those waiting for SQLite, and then the result's rows.
-	outcomes atomic.Int64
+	// held counts the rows of TOPK and histograms.
+	held atomic.Int64
 }
 
 // summarised is the work on one group.
 type summarised struct {
-	params  []value.Value
-	exists  dist.Bounded
-	answers []summary.Answer
-	waiting []*outcomeList // for each summary that codes did not answer
-	shown   int            // the rows of TOPK given so far
+	params []value.Value
+	exists dist.Estimate
+	calls  []called // nil if the group is impossible
+	// lists are those of each quantity, while questions are open or may be asked again.
+	lists []random.Lists
+	begun bool
+	shown int // the rows of TOPK given so far
 }
 
-// outcomeList is exclusive outcomes of a group, with an expression to evaluate on each.
-type outcomeList struct {
-	sql     string
-	values  [][]value.Value // for the aggregates' columns of plan.OutcomeTable
-	chances []dist.Bounded
-	slack   float64 // of the law that they came from
-	results value.Column
+// called is one summary of one group.
+type called struct {
+	summary.Answer
+	// ranges is set for a condition that only compares a quantity with numbers.
+	ranges *summary.Ranges
+	done   bool
+	// nullable is set if the summary leaves out worlds that a user might count.
+	nullable bool
+}
+
+// request gives a summary's function and arguments for a group, and how many of
+// its rows to skip.
+type request func(group *summarised, call plan.Summary) (f plan.SummaryFunc, args []value.Value, skip int)
+
+func asWritten(group *summarised, call plan.Summary) (plan.SummaryFunc, []value.Value, int) {
+	return call.Func, arguments(call, group.params), 0
+}
+
+func arguments(call plan.Summary, params []value.Value) (args []value.Value) {
+	for _, i := range call.Params {
+		args = append(args, params[i])
+	}
+	return args
 }
 
 func (q *Query) summarise(t *pctable.Table) ([][]value.Value, error) {
@@ -57,17 +78,7 @@ func (q *Query) summarise(t *pctable.Table) ([][]value.Value, error) {
 	if err := s.prepare(); err != nil {
 		return nil, err
 	}
-	size := func(g int) int { return len(t.Conds(g)) }
-	if err := q.solver.Each(len(s.groups), size, s.answerFromCodes); err != nil {
-		return nil, err
-	}
-	if err := s.evaluateOutcomes(); err != nil {
-		return nil, err
-	}
-	if err := q.solver.Each(len(s.groups), size, s.answerFromOutcomes); err != nil {
-		return nil, err
-	}
-	return s.finish()
+	return s.answer(asWritten)
 }
 
 func (s *summarising) prepare() error {
@@ -79,22 +90,34 @@ func (s *summarising) prepare() error {
 	if err := checkFixed(s.stage, s.table); err != nil {
 		return err
 	}
-	for _, call := range s.stage.Summaries {
-		if s.slack > 0 && call.Func <= plan.Stddev {
-			return fault.At(fault.TooLarge, call.Pos, "a mean or variance must be exact, but a HAVING beneath it could only be approximated")
-		}
-	}
 	for _, quantity := range s.stage.Quantities {
-		s.rowsOf = append(s.rowsOf, s.groupRows(s.aggregatesOf(quantity), s.table))
+		var aggregates []plan.Aggregate
+		for _, i := range quantity.Aggregates {
+			aggregates = append(aggregates, s.stage.Aggregates[i])
+		}
+		rowsOf, err := s.groupRows(aggregates, s.table)
+		if err != nil {
+			return err
+		}
+		s.rowsOf = append(s.rowsOf, rowsOf)
 	}
 	params, err := s.groupParams(s.stage, s.table)
+	if err != nil {
+		return err
+	} else if len(params) == 0 {
+		return s.checkConstants()
+	}
 	for g := range params {
-		s.groups[g].params = params[g]
+		s.groups[g] = summarised{params: params[g], calls: make([]called, len(s.stage.Summaries))}
 	}
-	if err == nil && len(params) == 0 {
-		err = s.checkConstants()
+	for i, call := range s.stage.Summaries {
+		if call.Compared != nil {
+			if err := s.findRanges(i, call.Compared); err != nil {
+				return err
+			}
+		}
 	}
-	return err
+	return nil
 }
 
 // checkConstants checks the arguments when there is no group to check them for.
@@ -117,298 +140,229 @@ func (s *summarising) checkConstants() error {
 	return nil
 }
 
-func (s *summarising) aggregatesOf(quantity plan.Quantity) (aggregates []plan.Aggregate) {
-	for _, i := range quantity.Aggregates {
-		aggregates = append(aggregates, s.stage.Aggregates[i])
-	}
-	return aggregates
-}
-
-func arguments(call plan.Summary, params []value.Value) (args []value.Value) {
-	for _, i := range call.Params {
-		args = append(args, params[i])
-	}
-	return args
-}
-
-func (s *summarising) answerFromCodes(w *solver.Worker, g int) (err error) {
-	group, calls := &s.groups[g], s.stage.Summaries
-	if group.exists = dist.Exactly(1); !s.stage.OneRow {
-		if group.exists, err = w.Chance(s.table.Conds(g), 1); err != nil || group.exists.Hi == 0 {
-			return err
-		}
-	}
-	group.answers, group.waiting = make([]summary.Answer, len(calls)), make([]*outcomeList, len(calls))
-	// Summaries of one quantity share its tree, and its list of outcomes.
-	variables, lists := make([]summary.Variable, len(s.stage.Quantities)), make([]*outcomeList, len(s.stage.Quantities))
-	variable := func(i int) (_ summary.Variable, err error) {
-		if variables[i] == nil {
-			variables[i], err = summary.New(w, s.stage.Quantities[i].Linear, s.stage.Aggregates, group.params, s.rowsOf[i](g))
-		}
-		return variables[i], err
-	}
-	for i, call := range calls {
-		done, err := s.tryCodes(g, i, variable)
-		if !done && (err == nil || errors.Is(err, summary.ErrRounded)) {
-			if lists[call.Quantity] == nil {
-				var listErr error
-				if lists[call.Quantity], listErr = s.listOutcomes(w, g, call.Quantity); err == nil || !fault.Is(listErr, fault.TooLarge) {
-					err = listErr
-				}
-			} else {
-				err = nil
+// evaluateEach has SQLite evaluate an expression on some outcomes of each group,
+// and hands each group its results. An outcome has values for the first aggregates.
+func (s *summarising) evaluateEach(sql string, outcomes func(g int) [][]value.Value, receive func(g int, results *value.Column)) error {
+	var rows [][]value.Value
+	ends, width, tab := make([]int, len(s.groups)), len(s.types)+len(s.stage.Aggregates), meter.NewTab(s.ctx)
+	for g := range s.groups {
+		for _, values := range outcomes(g) {
+			if err := tab.Charge(8 * width); err != nil {
+				return err
 			}
-			group.waiting[i] = lists[call.Quantity]
+			rows = append(rows, append(s.table.Tuple(make([]value.Value, 0, width+1), g), values...)[:width])
 		}
-		if err != nil {
-			return fault.Place(err, call.Pos)
+		ends[g] = len(rows)
+	}
+	if len(rows) == 0 {
+		return nil
+	}
+	results, err := s.evaluate(sql, plan.OutcomeTable, append(s.types, make([]storage.Type, len(s.stage.Aggregates))...), rows)
+	for g, from := 0, 0; g < len(ends) && err == nil; g, from = g+1, ends[g] {
+		var column value.Column
+		for _, result := range results[from:ends[g]] {
+			column.Append(result[0])
 		}
-	}
-	return nil
-}
-
-// tryCodes deals with a summary without listing all outcomes, if it can.
-func (s *summarising) tryCodes(g, i int, variable func(quantity int) (summary.Variable, error)) (done bool, err error) {
-	group, call := &s.groups[g], s.stage.Summaries[i]
-	if err := summary.Check(call.Func, arguments(call, group.params)); err != nil {
-		return false, err
-	}
-	if call.Func != plan.Probability {
-		v, err := variable(call.Quantity)
-		if v == nil || call.Func == plan.Hold {
-			group.answers[i].Value = value.Int(int64(g))
-			return v != nil, err
+		if from < ends[g] {
+			receive(g, &column)
 		}
-		group.answers[i], err = summary.Compute(call.Func, v, arguments(call, group.params))
-		return err == nil, s.count(len(group.answers[i].Rows), err)
-	}
-	if call.Compared == nil {
-		return false, nil
-	}
-	cuts, ok := summary.Cuts(call.Compared.Thresholds, group.params)
-	v, err := variable(call.Compared.Quantity)
-	if !ok || v == nil {
-		return false, err
-	}
-	ranges, err := summary.Ranges(v, cuts)
-	if ranges == nil || err != nil {
-		return false, err
-	}
-	list := &outcomeList{sql: call.Compared.SQL}
-	for _, o := range ranges {
-		list.values, list.chances = append(list.values, []value.Value{o.Value}), append(list.chances, o.Bounded)
-	}
-	group.waiting[i] = list
-	return true, nil
-}
-
-// count adds rows to those held in memory, and returns err or else that they are too many.
-func (s *summarising) count(rows int, err error) error {
-	if err == nil && s.outcomes.Add(int64(rows)) > maxOutcomes {
-		return fault.New(fault.TooLarge, "the groups have more than %d bins or values between them", maxOutcomes)
 	}
 	return err
 }
 
-// listOutcomes lists the joint distribution of a quantity's aggregates.
-func (s *summarising) listOutcomes(w *solver.Worker, g, index int) (*outcomeList, error) {
-	quantity := s.stage.Quantities[index]
-	e, err := aggregate.Build(s.aggregatesOf(quantity), s.rowsOf[index](g), aggregate.Typed|aggregate.ZeroSums)
-	if err != nil {
-		return nil, err
-	}
-	law, slack, err := w.Law(e.Terms, 0.25)
-	if isTooWide(err) {
-		return nil, fault.New(fault.TooLarge, "%v. This expression needs that list. One aggregate does not, "+
-			"nor do sums and counts combined by +, - and constant factors: use such a form, or round the values", err)
-	} else if err != nil {
-		return nil, err
-	}
-	list := &outcomeList{sql: quantity.SQL, slack: slack}
-	add := func(values []value.Value, p float64) {
-		row := make([]value.Value, len(s.stage.Aggregates))
-		for k, i := range quantity.Aggregates {
-			row[i] = values[k]
+// findRanges finds, for each group, the ranges of a quantity in which a condition holds.
+func (s *summarising) findRanges(i int, compared *plan.Compared) error {
+	return s.evaluateEach(compared.SQL, func(g int) (outcomes [][]value.Value) {
+		if cuts, ok := summary.Cuts(compared.Thresholds, s.groups[g].params); ok {
+			s.groups[g].calls[i].ranges = &summary.Ranges{Cuts: cuts}
+			for k := range len(cuts) + 2 {
+				outcomes = append(outcomes, []value.Value{summary.Inside(cuts, k)})
+			}
 		}
-		list.values, list.chances = append(list.values, row), append(list.chances, dist.Exactly(p))
-	}
-	if err := s.count(law.Len(), nil); err != nil {
-		return nil, err
-	}
-	if law.Empty > 0 {
-		add(e.EmptyValues(nil), law.Empty)
-	}
-	var values []value.Value
-	for code, p := range law.All() {
-		if values, err = e.Values(values[:0], code); err != nil {
+		return outcomes
+	}, func(g int, results *value.Column) {
+		ranges := s.groups[g].calls[i].ranges
+		for k := range results.Kinds {
+			ranges.Holds = append(ranges.Holds, value.IsTrue(results.At(k)))
+		}
+	})
+}
+
+// answer answers every summary that is not done, and returns the result.
+func (s *summarising) answer(ask request) ([][]value.Value, error) {
+	s.held.Store(0)
+	for waiting := true; waiting; {
+		var pending atomic.Int64
+		err := s.solver.Each(len(s.groups), func(g int) int { return len(s.table.Conds(g)) }, func(w *solver.Worker, g int) error {
+			outcomes, err := s.answerGroup(w, g, ask)
+			return cmp.Or(err, tooMany(pending.Add(int64(outcomes))))
+		})
+		for i := range s.stage.Quantities {
+			if waiting = pending.Load() > 0; waiting && err == nil {
+				err = s.evaluateLists(i)
+			}
+		}
+		if err != nil {
 			return nil, err
 		}
-		add(values, p)
-	}
-	return list, nil
-}
-
-// evaluateOutcomes has SQLite evaluate each waiting list's expression.
-func (s *summarising) evaluateOutcomes() error {
-	var queries []string
-	rows, lists := map[string][][]value.Value{}, map[string][]*outcomeList{}
-	for g, group := range s.groups {
-		for i, list := range group.waiting {
-			if list == nil || slices.Index(group.waiting, list) < i {
-				continue
-			}
-			if lists[list.sql] == nil {
-				queries = append(queries, list.sql)
-			}
-			lists[list.sql] = append(lists[list.sql], list)
-			tuple := s.table.Tuple(nil, g)
-			for _, values := range list.values {
-				rows[list.sql] = append(rows[list.sql], slices.Concat(tuple, values, make([]value.Value, len(s.stage.Aggregates)-len(values))))
-			}
-		}
-	}
-	for _, query := range queries {
-		results, err := s.evaluate(query, plan.OutcomeTable, append(s.types, make([]storage.Type, len(s.stage.Aggregates))...), rows[query])
-		if err != nil {
-			return err
-		}
-		for _, list := range lists[query] {
-			for _, result := range results[:len(list.values)] {
-				list.results.Append(result[0])
-			}
-			results, list.values = results[len(list.values):], nil
-		}
-	}
-	return nil
-}
-
-func (s *summarising) answerFromOutcomes(w *solver.Worker, g int) (err error) {
-	group := &s.groups[g]
-	for i, list := range group.waiting {
-		call := s.stage.Summaries[i]
-		if list == nil || call.Func == plan.Hold {
-			continue
-		}
-		if call.Func == plan.Probability {
-			chance := summary.Total(list.chances, func(k int) bool { return value.IsTrue(list.results.At(k)) })
-			group.answers[i].Value = probability(chance.P)
-			continue
-		}
-		group.answers[i], err = summary.Compute(call.Func, list.variable(w), arguments(call, group.params))
-		if err = s.count(len(group.answers[i].Rows), err); err != nil {
-			return fault.Place(err, call.Pos)
-		}
-	}
-	return nil
-}
-
-func (list *outcomeList) variable(w *solver.Worker) summary.Variable {
-	probs := make([]float64, len(list.chances))
-	for k, chance := range list.chances {
-		probs[k] = chance.P
-	}
-	return summary.Listed(w, &list.results, probs, list.slack)
-}
-
-// variable makes anew what answered one of a group's summaries.
-func (s *summarising) variable(w *solver.Worker, g, i int) (summary.Variable, error) {
-	if list := s.groups[g].waiting[i]; list != nil {
-		return list.variable(w), nil
-	}
-	quantity := s.stage.Summaries[i].Quantity
-	return summary.New(w, s.stage.Quantities[quantity].Linear, s.stage.Aggregates, s.groups[g].params, s.rowsOf[quantity](g))
-}
-
-func (s *summarising) several() int {
-	return slices.IndexFunc(s.stage.Summaries, func(call plan.Summary) bool { return call.Func >= plan.TopK })
-}
-
-// redo answers the summary with several rows again, and returns the result.
-func (s *summarising) redo(ask request) ([][]value.Value, error) {
-	i := s.several()
-	s.outcomes.Store(0)
-	err := s.solver.Each(len(s.groups), func(g int) int { return len(s.table.Conds(g)) }, func(w *solver.Worker, g int) error {
-		group := &s.groups[g]
-		f, args, skip := ask(group)
-		if err := summary.Check(f, args); err != nil || group.answers == nil {
-			return err
-		}
-		v, err := s.variable(w, g, i)
-		if err != nil {
-			return err
-		}
-		answer, err := summary.Compute(f, v, args)
-		group.answers[i].Rows = answer.Rows[min(skip, len(answer.Rows)):]
-		return s.count(len(answer.Rows), err)
-	})
-	if err != nil {
-		return nil, err
 	}
 	return s.finish()
+}
+
+func tooMany(rows int64) error {
+	if rows > maxOutcomes {
+		return fault.New(fault.TooLarge, "the groups have more than %d bins or values between them", maxOutcomes)
+	}
+	return nil
+}
+
+// value returns one of a group's quantities.
+func (s *summarising) value(w *solver.Worker, g, quantity int) *random.Value {
+	group := &s.groups[g]
+	if group.lists == nil {
+		group.lists = make([]random.Lists, len(s.stage.Quantities))
+	}
+	return random.New(w, random.Spec{
+		Aggregates: s.stage.Aggregates, Quantity: &s.stage.Quantities[quantity], Params: group.params,
+		Rows: s.rowsOf[quantity](g), Summarised: true, Lists: &group.lists[quantity],
+	})
+}
+
+// answerGroup answers what it can, and returns how many outcomes await SQLite.
+func (s *summarising) answerGroup(w *solver.Worker, g int, ask request) (pending int, err error) {
+	group := &s.groups[g]
+	if !group.begun {
+		if group.exists = dist.Exactly(1); !s.stage.OneRow {
+			if group.exists, err = w.Chance(s.table.Conds(g), w.Margin()); err != nil {
+				return 0, err
+			}
+		}
+		if group.begun = true; !group.exists.Possible() {
+			group.calls = nil
+		}
+	}
+	// Summaries of one quantity share its tree, and its law.
+	values := make([]*random.Value, len(s.stage.Quantities))
+	valueOf := func(quantity int) *random.Value {
+		if values[quantity] == nil {
+			values[quantity] = s.value(w, g, quantity)
+		}
+		return values[quantity]
+	}
+	for i := range group.calls {
+		call, own := s.stage.Summaries[i], &group.calls[i]
+		if own.done {
+			continue
+		}
+		err := s.answerCall(g, call, own, valueOf, ask)
+		if own.done = err == nil; err != nil && !errors.Is(err, random.ErrUnevaluated) {
+			return 0, fault.Place(err, call.Pos)
+		}
+	}
+	for i := range group.lists {
+		pending += len(group.lists[i].Pending())
+	}
+	if pending == 0 && !slices.ContainsFunc(s.stage.Summaries, func(call plan.Summary) bool { return call.Func >= plan.Hold }) {
+		group.lists = nil
+	}
+	return pending, nil
+}
+
+func (s *summarising) answerCall(g int, call plan.Summary, own *called, valueOf func(int) *random.Value, ask request) (err error) {
+	f, args, skip := ask(&s.groups[g], call)
+	if err := summary.Check(f, args); err != nil {
+		return err
+	}
+	if own.ranges != nil {
+		chance, numeric, err := own.ranges.Chance(valueOf(call.Compared.Quantity))
+		if own.Answer = summary.Chance(chance); numeric || err != nil {
+			return err
+		}
+	}
+	v := valueOf(call.Quantity)
+	if f == plan.Hold {
+		own.Value = value.Int(int64(g))
+		return v.Prepare()
+	}
+	if own.Answer, err = summary.Compute(f, v, args, call.Bounded); err != nil {
+		return err
+	}
+	if f <= plan.Quantile {
+		null, err := v.Null()
+		if err != nil && (errors.Is(err, random.ErrUnevaluated) || !fault.Is(err, fault.TooLarge)) {
+			return err
+		}
+		own.nullable = null.P > dist.DefaultTolerance
+	}
+	own.Rows = own.Rows[min(skip, len(own.Rows)):]
+	return tooMany(s.held.Add(int64(len(own.Rows))))
+}
+
+// evaluateLists has SQLite evaluate a quantity on the outcomes that await it.
+func (s *summarising) evaluateLists(quantity int) error {
+	return s.evaluateEach(s.stage.Quantities[quantity].SQL, func(g int) [][]value.Value {
+		if s.groups[g].lists == nil {
+			return nil
+		}
+		return s.groups[g].lists[quantity].Pending()
+	}, func(g int, results *value.Column) { s.groups[g].lists[quantity].Evaluated(results) })
+}
+
+// several returns the summary that gives several rows, or -1.
+func (s *summarising) several() int {
+	return slices.IndexFunc(s.stage.Summaries, func(call plan.Summary) bool { return call.Func >= plan.TopK })
 }
 
 // finish fills the table of summaries, and runs the user's SELECT over it.
 func (s *summarising) finish() ([][]value.Value, error) {
 	var rows [][]value.Value
-	several, width := s.several(), len(s.stage.Summaries)
-	if several >= 0 && s.stage.Summaries[several].Func != plan.TopK {
-		width++
+	calls, several, width, tab := s.stage.Summaries, s.several(), 0, meter.NewTab(s.ctx)
+	for _, call := range calls {
+		width += call.Width()
 	}
 	for g, group := range s.groups {
-		if group.answers == nil {
+		if group.calls == nil {
 			continue
 		}
-		own := []summary.Row{{Bounded: group.exists}}
+		if err := s.judge(&group); err != nil {
+			return nil, err
+		}
+		own := []summary.Row{{Estimate: group.exists}}
 		if several >= 0 {
-			own = group.answers[several].Rows
+			own = group.calls[several].Rows
 			s.groups[g].shown += len(own)
 		}
 		for _, r := range own {
+			if err := tab.Charge(16 * width); err != nil {
+				return nil, err
+			}
 			row := s.table.Tuple(make([]value.Value, 0, len(s.types)+width+4), g)
-			for i, answer := range group.answers {
+			for i, answer := range group.calls {
 				if i == several {
-					row = append(row, r.Values[:1+width-len(group.answers)]...)
+					row = append(row, r.Values[:calls[i].Width()]...)
 				} else {
-					row = append(row, answer.Value)
+					row = append(row, []value.Value{answer.Value, answer.Lo, answer.Hi}[:calls[i].Width()]...)
 				}
 			}
-			rows = append(rows, s.appendBounds(row, r.Bounded))
+			rows = append(rows, appendBounds(row, r.Estimate))
 		}
 	}
-	types := slices.Concat(s.types, make([]storage.Type, width+3))
 	s.Query.types = make([]storage.Type, len(s.Plan.Names))
-	return s.filterInSQL(types, rows)
+	return s.filterInSQL(slices.Concat(s.types, make([]storage.Type, width+3)), rows)
 }
 
-// groupParams evaluates a stage's Params for each group.
-func (q *Query) groupParams(stage *plan.Stage, t *pctable.Table) ([][]value.Value, error) {
-	if stage.Params == "" {
-		return make([][]value.Value, t.Groups()), nil
+// judge holds a group's numbers to the settings.
+func (s *summarising) judge(group *summarised) error {
+	for i, own := range group.calls {
+		call := s.stage.Summaries[i]
+		if err := s.accuracy.judgeAnswer(call.Func, own.Answer); err != nil {
+			return fault.Place(err, call.Pos)
+		} else if own.nullable {
+			s.noteNull(call.Func)
+		}
 	}
-	types, err := stageTypes(stage, t)
-	if err != nil {
-		return nil, err
+	if s.several() >= 0 {
+		return nil
 	}
-	rows := make([][]value.Value, t.Groups())
-	for g := range rows {
-		rows[g] = t.Tuple(nil, g)
-	}
-	return q.evaluate(stage.Params, plan.GroupTable, types[:stage.Keys+len(stage.Fixed)], rows)
-}
-
-// evaluate puts numbered rows in a table, and returns what SQL gives for each.
-func (q *Query) evaluate(sql, table string, types []storage.Type, rows [][]value.Value) ([][]value.Value, error) {
-	temp := temporaries{ctx: q.ctx, db: q.DB}
-	if err := temp.createNumbered(table, types, rows); err != nil {
-		return nil, err
-	}
-	results, err := q.DB.Query(q.ctx, sql, q.Args...)
-	if err != nil {
-		return nil, fault.Move(err, fault.Nowhere)
-	}
-	ordered := make([][]value.Value, len(rows))
-	for _, result := range results {
-		ordered[result[len(result)-1].Int()] = result
-	}
-	return ordered, temp.drop()
+	return s.accuracy.judge(ofProbability, group.exists)
 }

@@ -4,6 +4,8 @@ import (
 	"context"
 	"slices"
 
+	"github.com/pqsh/pqsh/internal/execute/pctable"
+	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/plan"
 	"github.com/pqsh/pqsh/internal/storage"
 	"github.com/pqsh/pqsh/internal/value"
@@ -60,4 +62,37 @@ func (t *temporaries) drop() error {
 	}
 	t.drops = nil
 	return nil
+}
+
+// groupParams evaluates a stage's Params for each group.
+func (q *Query) groupParams(stage *plan.Stage, t *pctable.Table) ([][]value.Value, error) {
+	if stage.Params == "" {
+		return make([][]value.Value, t.Groups()), nil
+	}
+	types, err := stageTypes(stage, t)
+	if err != nil {
+		return nil, err
+	}
+	rows := make([][]value.Value, t.Groups())
+	for g := range rows {
+		rows[g] = t.Tuple(nil, g)
+	}
+	return q.evaluate(stage.Params, plan.GroupTable, types[:stage.Keys+len(stage.Fixed)], rows)
+}
+
+// evaluate puts numbered rows in a table, and returns what SQL gives for each.
+func (q *Query) evaluate(sql, table string, types []storage.Type, rows [][]value.Value) ([][]value.Value, error) {
+	temp := temporaries{ctx: q.ctx, db: q.DB}
+	if err := temp.createNumbered(table, types, rows); err != nil {
+		return nil, err
+	}
+	results, err := q.DB.Query(q.ctx, sql, q.Args...)
+	if err != nil {
+		return nil, fault.Move(err, fault.Nowhere)
+	}
+	ordered := make([][]value.Value, len(rows))
+	for _, result := range results {
+		ordered[result[len(result)-1].Int()] = result
+	}
+	return ordered, temp.drop()
 }

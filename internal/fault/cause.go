@@ -3,9 +3,11 @@ package fault
 import (
 	"context"
 	"errors"
+	"fmt"
 )
 
-// Cause is what is wrong with a statement, for a caller that acts on it.
+// Cause is what is wrong with a statement, or why a method does not apply,
+// for a caller that acts on it.
 type Cause uint8
 
 // The causes that callers tell apart.
@@ -21,6 +23,10 @@ const (
 	AmbiguousColumn          // of several tables
 	ValueCount               // an INSERT has too many or too few
 	AggregateInGroupBy       // as written, or by its number or alias
+
+	TooWide  // the outcomes cannot be listed
+	TooLoose // the method's bounds are farther apart than was asked
+	TooFine  // the values have more digits than the method's codes
 )
 
 // Detail is what an Error says, as data.
@@ -37,6 +43,11 @@ func (d Detail) At(offset int, format string, args ...any) error {
 	err := At(Invalid, offset, format, args...)
 	err.(*Error).Detail = d
 	return err
+}
+
+// Because is New for an error with a cause.
+func Because(cause Cause, kind Kind, format string, args ...any) error {
+	return &Error{Kind: kind, Offset: Nowhere, Message: fmt.Sprintf(format, args...), Detail: Detail{Cause: cause}}
 }
 
 // Unresolved returns the error for a name that means no table, no column or

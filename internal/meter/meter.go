@@ -9,6 +9,7 @@ package meter
 import (
 	"context"
 	"errors"
+	"slices"
 	"sync/atomic"
 	"time"
 )
@@ -156,4 +157,16 @@ func (t *Tab) Charge(steps int) error {
 		t.steps, t.err = 0, t.ctx.Err()
 	}
 	return t.err
+}
+
+// Sort is slices.SortFunc, but gives up once the work must stop.
+func Sort[T any](ctx context.Context, s []T, compare func(a, b T) int) error {
+	tab := NewTab(ctx)
+	slices.SortFunc(s, func(a, b T) int {
+		if tab.Charge(4) != nil {
+			return 0 // which ends the sort in one more pass
+		}
+		return compare(a, b)
+	})
+	return tab.Charge(0)
 }

@@ -35,8 +35,8 @@ var SummaryNames = []string{
 
 // Summary is a call of a summary.
 //
-// A stage with summaries fills AnswerTable with its keys and fixed columns, a
-// column for each summary (two for a histogram), the probability and its
+// A stage with summaries fills AnswerTable with its keys and fixed columns, the
+// columns of each summary, the probability and its
 // bounds, and the row's number.
 type Summary struct {
 	Func SummaryFunc
@@ -47,6 +47,22 @@ type Summary struct {
 	Params []int
 	// Compared is set if the condition of PROBABILITY has that form.
 	Compared *Compared
+	// Bounded is set if its value is followed by a lower and an upper bound.
+	Bounded bool
+}
+
+// BoundNames are the functions that give those bounds.
+var BoundNames = []string{"lower_bound", "upper_bound"}
+
+// Width returns the number of the summary's columns.
+func (s Summary) Width() int {
+	switch {
+	case s.Func >= Histogram:
+		return 2
+	case s.Bounded:
+		return 3
+	}
+	return 1
 }
 
 // Quantity is an expression over a group's aggregates.

@@ -3,16 +3,85 @@
 // that a dozen rows take the paths that a million do.
 package tuning
 
-import "context"
+import (
+	"context"
+	"math/rand/v2"
+)
 
-// Thresholds are those sizes.
-type Thresholds struct{}
+// Thresholds are those sizes. Times are forecasts in nanoseconds, never readings
+// of a clock, and work is in compile's units, so a query takes the same way on
+// every run.
+type Thresholds struct {
+	// BatchGroups and BatchRows limit the groups that are answered together when
+	// answers stream: enough to keep the cores busy, few enough to take little memory.
+	BatchGroups, BatchRows int
+	// JobGroups and JobRows limit the groups that share memoised subtrees.
+	JobGroups, JobRows int
+
+	// FewRows is how many rows have few enough outcomes to list at no cost, and
+	// ListRows how many are quick to list for an average.
+	FewRows, ListRows int
+
+	// EasyWork is what a group may spend on compiling at its first try, besides
+	// LinearWork times one pass over its formulas.
+	EasyWork, LinearWork int
+	// ExactWork is what the groups that need a second try share.
+	ExactWork int
+	// RefineWork is how long bounds are tightened before sampling, if that is
+	// allowed. Otherwise, from then on, their progress must show promise.
+	RefineWork int
+	// GraphTerms is the size from which a component's graph is worth drawing.
+	GraphTerms int
+
+	// ExactTime is what the groups share for evaluating exactly what could be
+	// bounded, and BoundsTime about what bounds take on the smallest sum.
+	ExactTime, BoundsTime float64
+	// QuickTime is too little to be worth saving.
+	QuickTime float64
+	// SmallLaw is the number of values up to which nothing is trimmed. Direct
+	// convolution at this size takes a few milliseconds.
+	SmallLaw int
+	// FewTerms is the most terms of a sum that are tried without recursive convolution.
+	FewTerms int
+	// ManyKids is the number of kids from which a sum goes in batches.
+	ManyKids int
+	// ChunkRows is the most rows that are sorted at once, for each of a few codes.
+	ChunkRows int
+	// FewBranches is the size of union up to which the Threshold Algorithm beats
+	// merging the branches' laws: see BenchmarkLikeliestOfAUnion.
+	FewBranches int
+}
 
 // Default is what queries use.
-var Default = Thresholds{}
+var Default = Thresholds{
+	BatchGroups: 1 << 13, BatchRows: 1 << 17, JobGroups: 512, JobRows: 2048,
+	FewRows: 10, ListRows: 40,
+	EasyWork: 200_000, LinearWork: 30, ExactWork: 60_000_000, RefineWork: 20_000_000, GraphTerms: 24,
+	ExactTime: 2e9, BoundsTime: 2e6, QuickTime: 1e6,
+	SmallLaw: 1 << 12, FewTerms: 256, ManyKids: 1 << 10, ChunkRows: 1 << 11, FewBranches: 8,
+}
 
-// Shrunk returns small thresholds. Each seed shrinks a different choice of them.
-func Shrunk(seed uint64) *Thresholds { return &Thresholds{} }
+// Shrunk returns small thresholds. Each seed shrinks a different choice of them,
+// since one that has shrunk can hide the paths behind another.
+func Shrunk(seed uint64) *Thresholds {
+	t, r := Default, rand.New(rand.NewPCG(seed, 0))
+	for _, shrink := range []func(){
+		func() { t.BatchGroups, t.BatchRows, t.JobGroups, t.JobRows = 2, 5, 1, 3 },
+		func() { t.FewRows, t.ListRows = 0, 0 },
+		func() { t.EasyWork, t.LinearWork, t.ExactWork = 0, 0, r.IntN(2)*r.IntN(2000) },
+		func() { t.RefineWork = r.IntN(20_000) },
+		func() { t.GraphTerms = 2 },
+		func() { t.ExactTime, t.BoundsTime = 0, 0 },
+		func() { t.QuickTime = 0 },
+		func() { t.SmallLaw, t.FewTerms = 0, 0 },
+		func() { t.ManyKids, t.ChunkRows, t.FewBranches = 2, 1, r.IntN(3) },
+	} {
+		if r.IntN(4) > 0 {
+			shrink()
+		}
+	}
+	return &t
+}
 
 type key struct{}
 

@@ -34,9 +34,6 @@ func (r *Rows) weight(i int) int64 {
 // Expression is terms whose outcome gives the values of several aggregates.
 type Expression struct {
 	Terms
-	// Ordered is set if there is one aggregate, whose values are distinct for
-	// distinct codes and the empty outcome, and in their order (reversed for MIN).
-	Ordered bool
 
 	// unpack gives each part's code, or absent.
 	unpack  func(dst []int64, code int64) []int64
@@ -65,9 +62,8 @@ var (
 // builder collects the parts that the aggregates need.
 type builder struct {
 	*Rows
-	style   Style
-	parts   []part
-	ordered bool // see Expression
+	style Style
+	parts []part
 }
 
 // add returns the index of a part, which aggregates share if they can.
@@ -113,7 +109,7 @@ func Build(aggregates []plan.Aggregate, rows *Rows, style Style) (*Expression, e
 	default:
 		whole, e.unpack = join(b.parts)
 	}
-	e.Terms, e.Ordered = termsOf(whole.monoid, rows.Conds, whole.codes), len(aggregates) == 1 && b.ordered
+	e.Terms = termsOf(whole.monoid, rows.Conds, whole.codes)
 	e.Show = func(code int64) string {
 		values, _ := e.Values(nil, code)
 		return value.Tuple(values)
@@ -147,11 +143,9 @@ func (b *builder) aggregate(a plan.Aggregate) (reader, error) {
 	switch a.Func {
 	case plan.Count:
 		count := b.count(a.Arg)
-		b.ordered = true
 		return func(codes []int64) (value.Value, error) { return value.Int(max(codes[count], 0)), nil }, nil
 	case plan.Min, plan.Max:
 		codes, decode := ranks(&b.Args[a.Arg], b.Collations[a.Arg], a.Func == plan.Min, b.style&Typed != 0)
-		b.ordered = b.Collations[a.Arg] == value.Binary
 		at := b.add(part{maxMonoid, codes})
 		return orNull(at, func(codes []int64) (value.Value, error) { return decode(codes[at]), nil }), nil
 	}
@@ -183,7 +177,6 @@ func (b *builder) aggregate(a plan.Aggregate) (reader, error) {
 		return orNull(at, func(codes []int64) (value.Value, error) { return value.Float(t.float(codes[at], codes[count])), nil }), nil
 	}
 	isReal := b.realness(numbers)
-	b.ordered = a.Func == plan.Sum && t.wide == nil && (!numbers.anyReal || t.reach < 1e15)
 	return func(codes []int64) (value.Value, error) {
 		switch {
 		case codes[at] != absent:
@@ -245,7 +238,6 @@ type total struct {
 	part
 	// If wide is nil, a code is the number's multiple of 10^exponent.
 	exponent int
-	reach    float64 // the magnitudes of the codes, added up
 	wide     *interner[bigDecimal]
 }
 

@@ -115,3 +115,30 @@ func (d bigDecimal) rat() *big.Rat {
 func (d bigDecimal) key() string {
 	return strconv.Itoa(2*d.exponent+max(0, d.digits.Sign())) + " " + string(d.digits.Bytes())
 }
+
+// neighbours returns the nearest fractions below and above x whose denominators
+// are at most limit, by its continued fraction. Both are x if it is one of them.
+func neighbours(x *big.Rat, limit int64) (lo, hi *big.Rat) {
+	most := big.NewInt(limit)
+	if x.Denom().Cmp(most) <= 0 {
+		return new(big.Rat).Set(x), new(big.Rat).Set(x)
+	}
+	step := func(before, last, times *big.Int) *big.Int {
+		return new(big.Int).Add(before, new(big.Int).Mul(times, last))
+	}
+	p0, q0, p1, q1 := big.NewInt(0), big.NewInt(1), big.NewInt(1), big.NewInt(0)
+	for n, d := x.Num(), x.Denom(); ; {
+		whole, rest := new(big.Int).DivMod(n, d, new(big.Int))
+		if step(q0, q1, whole).Cmp(most) > 0 {
+			break
+		}
+		p0, q0, p1, q1, n, d = p1, q1, step(p0, p1, whole), step(q0, q1, whole), d, rest
+	}
+	times := new(big.Int).Sub(most, q0)
+	times.Quo(times, q1)
+	lo, hi = new(big.Rat).SetFrac(p1, q1), new(big.Rat).SetFrac(step(p0, p1, times), step(q0, q1, times))
+	if lo.Cmp(hi) > 0 {
+		return hi, lo
+	}
+	return lo, hi
+}

@@ -3,6 +3,7 @@ package aggregate
 import (
 	"math"
 	"math/big"
+	"slices"
 
 	"github.com/pqsh/pqsh/internal/grow"
 	"github.com/pqsh/pqsh/internal/plan"
@@ -20,6 +21,22 @@ func Exact(v value.Value) *big.Rat {
 	}
 	digits, exponent := decimal(v.Float(), 0)
 	return bigDecimal{big.NewInt(digits), exponent}.rat()
+}
+
+// constantOf is Exact, but takes a REAL that is no short decimal for a small
+// fraction if it is the nearest to one. So three times 1.0/3 is 1, as in SQLite.
+func constantOf(v value.Value) *big.Rat {
+	const smallDenominator = 1 << 16
+	exact := Exact(v)
+	if f := v.Float(); exact != nil && v.Kind() == value.Real && value.Round(f) != f {
+		lo, hi := neighbours(new(big.Rat).SetFloat64(f), smallDenominator)
+		for _, fraction := range []*big.Rat{lo, hi} {
+			if nearest, _ := fraction.Float64(); nearest == f {
+				return fraction
+			}
+		}
+	}
+	return exact
 }
 
 // combination is constant + Σ factor × (the sum of numbers).
@@ -48,7 +65,7 @@ func combine(l *plan.Linear, aggregates []plan.Aggregate, params []value.Value, 
 	switch l.Op {
 	case plan.IsParam:
 		v := params[l.Index]
-		if constant := Exact(v); constant != nil {
+		if constant := constantOf(v); constant != nil {
 			return &combination{constant: constant, mayBeInteger: v.Kind() == value.Integer, mayBeReal: v.Kind() == value.Real}, nil
 		}
 		return nil, nil
@@ -147,17 +164,56 @@ func (c *combination) codes(rows *Rows) (codes []int64, unit *big.Rat, reals []f
 		return nil, nil, nil, 0
 	}
 
-	reals = make([]float64, len(codes))
-	for _, t := range c.terms {
-		factor, _ := t.factor.Float64()
-		for i, digits := range t.numbers.digits {
-			reals[i] += factor * float64(digits) * math.Pow10(t.numbers.exponent(i)) * float64(rows.weight(i))
-		}
-	}
+	reals = c.shares(rows)
 	exponent := int(math.Ceil(math.Log10(magnitude / (maxSum / 2))))
 	for i, share := range reals {
 		codes[i] = int64(math.Round(share / math.Pow10(exponent)))
 	}
 	// Half a unit for each row, and a few float roundings of up to 2^61 units in all.
 	return codes, bigDecimal{big.NewInt(1), exponent}.rat(), reals, int64(len(codes)/2 + 1 + 256*(10+len(c.terms)))
+}
+
+// shares returns what each row adds, in floating point.
+func (c *combination) shares(rows *Rows) []float64 {
+	shares := make([]float64, len(rows.Conds))
+	for _, t := range c.terms {
+		factor, _ := t.factor.Float64()
+		for i, digits := range t.numbers.digits {
+			shares[i] += factor * float64(digits) * math.Pow10(t.numbers.exponent(i)) * float64(rows.weight(i))
+		}
+	}
+	return shares
+}
+
+// capped returns a combination in which no row adds more than it takes to carry the
+// sum past a distance from 0, whatever the other rows do. The two sums are equal
+// wherever either is within that distance. It reports false if no row is so large.
+func (c *combination) capped(rows *Rows, distance float64) (_ *combination, ok bool) {
+	shares, up, down := c.shares(rows), distance, distance
+	for _, share := range shares {
+		up, down = up+max(-share, 0), down+max(share, 0)
+	}
+	// Only the rows of one sign can be that large.
+	limit := 2 * min(up, down)
+	exponent := int(math.Ceil(math.Log10(max(limit, 1e-200))))
+	caps := &numbers{kinds: make([]value.Kind, len(shares)), digits: make([]int64, len(shares)), exponents: make([]int16, len(shares))}
+	capped := *c
+	capped.terms = []weighted{{big.NewRat(1, 1), caps}}
+	for _, t := range c.terms {
+		own := *t.numbers
+		own.digits, own.exponents = slices.Clone(own.digits), slices.Clone(own.exponents)
+		capped.terms = append(capped.terms, weighted{t.factor, &own})
+	}
+	for i, share := range shares {
+		if math.Abs(share) <= 10*math.Pow10(exponent)*float64(rows.weight(i)) {
+			continue
+		}
+		ok, caps.digits[i], caps.exponents[i] = true, int64(math.Copysign(1, share)), int16(exponent)
+		for _, t := range capped.terms[1:] {
+			if t.numbers.digits[i] = 0; t.numbers.exponents != nil {
+				t.numbers.exponents[i] = 0
+			}
+		}
+	}
+	return &capped, ok
 }

@@ -3,7 +3,7 @@ package aggregate
 import (
 	"encoding/binary"
 	"math"
-	"slices"
+	"math/big"
 
 	"github.com/pqsh/pqsh/internal/dtree"
 	"github.com/pqsh/pqsh/internal/value"
@@ -13,13 +13,14 @@ import (
 // It serves the moments of AVG, which never need two sums to be told equal.
 type Pairs struct {
 	Terms
-	// Centre is taken off every value, so that a variance does not cancel.
-	Centre float64
 	// Least and Most are the extremes of the values.
 	Least, Most float64
 
 	own    []pair // the rows'; later codes are merged's
 	merged *interner[pair]
+	// An average is a multiple of 10^exponent, divided by a count up to count.
+	exponent int
+	count    int64
 }
 
 type pair struct{ sum, count float64 }
@@ -39,20 +40,9 @@ func NewPairs(arg int, rows *Rows) (*Pairs, error) {
 			continue
 		}
 		x := float64(n.digits[i]) * math.Pow10(max(0, n.exponent(i))) / math.Pow10(max(0, -n.exponent(i)))
-		codes[i], p.own = int64(len(p.own)), append(p.own, pair{x, float64(rows.weight(i))})
+		codes[i], p.own = int64(len(p.own)), append(p.own, pair{x * float64(rows.weight(i)), float64(rows.weight(i))})
+		p.exponent, p.count = min(p.exponent, n.exponent(i)), p.count+rows.weight(i)
 		p.Least, p.Most = min(p.Least, x), max(p.Most, x)
-	}
-	// The median is a centre that an unlikely outlier cannot move.
-	if len(p.own) > 0 {
-		values := make([]float64, 0, 101)
-		for i := 0; i < len(p.own); i += len(p.own)/100 + 1 {
-			values = append(values, p.own[i].sum)
-		}
-		slices.Sort(values)
-		p.Centre = values[len(values)/2]
-	}
-	for i, x := range p.own {
-		p.own[i].sum = (x.sum - p.Centre) * x.count
 	}
 	p.Terms = termsOf(&dtree.Monoid{Op: dtree.Other, Add: func(a, b int64) int64 {
 		sumA, countA := p.At(a)
@@ -61,7 +51,7 @@ func NewPairs(arg int, rows *Rows) (*Pairs, error) {
 	}}, rows.Conds, codes)
 	p.Show = func(code int64) string {
 		sum, count := p.At(code)
-		return value.Float(value.Round(sum+p.Centre*count)).SQL() + "/" + value.Int(int64(count)).SQL()
+		return value.Float(value.Round(sum)).SQL() + "/" + value.Int(int64(count)).SQL()
 	}
 	return p, nil
 }
@@ -73,4 +63,40 @@ func (p *Pairs) At(code int64) (sum, count float64) {
 	}
 	x := p.merged.at(code - int64(len(p.own)))
 	return x.sum, x.count
+}
+
+// Split is a Cut among averages, as an exact fraction: an average lies beyond the
+// cut just if it is at least At or, if Above, more than At.
+type Split struct {
+	At    *big.Rat
+	Above bool
+	// Next is the least average beyond the cut that these rows might have.
+	Next float64
+}
+
+// Split returns the fraction for a cut. An average is the float nearest to a
+// fraction, so 2.0/3 stands for two thirds and not for its own digits. Of the two
+// possible averages on either side of the cut, it takes the simpler.
+func (p *Pairs) Split(cut Cut) Split {
+	// Beyond the values there is nothing to tell apart.
+	if f := cut.Value.Float(); f < p.Least || f > p.Most {
+		cut.Value = value.Float(min(max(f, p.Least-math.Abs(p.Least)/2-1, -math.MaxFloat64/2), p.Most+math.Abs(p.Most)/2+1, math.MaxFloat64/2))
+	}
+	first := cut.Value.Float() // the least float beyond the cut
+	if order := value.Compare(value.Float(first), cut.Value, value.Binary); order < 0 || order == 0 && cut.Above {
+		first = math.Nextafter(first, math.Inf(1))
+	}
+	unit, edge := bigDecimal{big.NewInt(1), p.exponent}.rat(), new(big.Rat).SetFloat64(math.Nextafter(first, math.Inf(-1)))
+	edge.Add(edge, new(big.Rat).SetFloat64(first)).Quo(edge, big.NewRat(2, 1))
+	lo, hi := neighbours(new(big.Rat).Quo(edge, unit), max(p.count, 1))
+	simplerBelow := lo.Denom().Cmp(hi.Denom()) < 0
+	below, _ := lo.Mul(lo, unit).Float64()
+	above, _ := hi.Mul(hi, unit).Float64()
+	switch at := cut.Value.Float(); {
+	case lo.Cmp(hi) == 0: // the edge is itself a possible average
+		return Split{edge, below != first, first}
+	case above != at && (below == at || simplerBelow):
+		return Split{lo, true, above}
+	}
+	return Split{hi, false, above}
 }

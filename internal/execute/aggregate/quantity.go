@@ -26,10 +26,13 @@ type Quantity struct {
 	// Unit and Offset give a sum's value, near enough for its moments.
 	Unit, Offset float64
 
+	source       *combination // of a sum whose codes are rounded
+	rows         *Rows
 	reals        []float64 // the terms before rounding
 	unit, offset *big.Rat
 	divisor      float64 // 1/unit, if that alone gives the value exactly
 	least, most  int64   // the range of codes
+	binary       bool    // whether a maximum has that collation
 	decode       func(int64) value.Value
 }
 
@@ -87,6 +90,9 @@ func (c *combination) quantity(rows *Rows) *Quantity {
 			q.reals = append(q.reals, share)
 		}
 	}
+	if slack > 0 {
+		q.source, q.rows = c, rows
+	}
 	q.Unit, _ = unit.Float64()
 	q.Offset, _ = c.constant.Float64()
 	if divisor, exact := new(big.Rat).Inv(unit).Float64(); exact && c.constant.Sign() == 0 {
@@ -98,11 +104,42 @@ func (c *combination) quantity(rows *Rows) *Quantity {
 	return q
 }
 
+// Near returns a quantity that is the same as q wherever either lies between two
+// values, and otherwise on the same side of them. If a few huge rows have forced
+// q's codes to be rounded, its own are finer. Otherwise it is q.
+func (q *Quantity) Near(lo, hi float64) *Quantity {
+	if q.Slack == 0 {
+		return q
+	}
+	distance := max(math.Abs(lo-q.Offset), math.Abs(hi-q.Offset), 1e-9*math.Abs(q.Offset))
+	if c, ok := q.source.capped(q.rows, distance); ok {
+		if near := c.quantity(q.rows); near != nil && near.Blur() < q.Blur() {
+			return near
+		}
+	}
+	return q
+}
+
+// Blur returns how far rounding the codes may have moved a sum.
+func (q *Quantity) Blur() float64 { return float64(q.Slack) * q.Unit }
+
+// OneToOne reports whether different codes are different values.
+func (q *Quantity) OneToOne() bool {
+	if !q.IsSum() {
+		return q.binary
+	}
+	var reach float64
+	for _, code := range q.Codes {
+		reach += math.Abs(float64(code))
+	}
+	return q.Slack == 0 && (q.Integer || reach < 1e15)
+}
+
 // Ranked returns a quantity with no terms yet, whose values are those of a
 // column, and the code of each. A NULL has the code that IsAbsent knows.
 func Ranked(c *value.Column, collation value.Collation, reversed bool) (*Quantity, []int64) {
 	codes, decode := ranks(c, collation, reversed, false)
-	q := &Quantity{Terms: Terms{Monoid: maxMonoid}, Reversed: reversed, decode: decode, least: math.MaxInt64 - 1, most: absent}
+	q := &Quantity{Terms: Terms{Monoid: maxMonoid}, Reversed: reversed, binary: collation == value.Binary, decode: decode, least: math.MaxInt64 - 1, most: absent}
 	q.Numeric = !slices.ContainsFunc(c.Kinds, func(kind value.Kind) bool { return kind >= value.Text })
 	q.Integer = q.Numeric && !slices.Contains(c.Kinds, value.Real)
 	for _, code := range codes {

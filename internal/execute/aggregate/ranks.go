@@ -34,7 +34,7 @@ func ranks(c *value.Column, collation value.Collation, reversed, typed bool) ([]
 		code, decode = sortedRanks(c, collation, typed)
 	case kinds[value.Real]:
 		code = func(i int) int64 { return inFloatOrder(int64(c.Bits[i])) }
-		decode = func(code int64) value.Value { return value.Float(math.Float64frombits(uint64(inFloatOrder(code)))) }
+		decode = func(code int64) value.Value { return value.Float(AtPlace(code)) }
 	}
 	codes := grow.Make[int64](len(c.Kinds))
 	for i, kind := range c.Kinds {
@@ -69,3 +69,9 @@ func sortedRanks(c *value.Column, collation value.Collation, typed bool) (code f
 	}
 	return func(i int) int64 { return rank[numbers[i]] }, func(code int64) value.Value { return values[code] }
 }
+
+// Place numbers the floats in their order, and AtPlace is its inverse.
+func Place(f float64) int64 { return inFloatOrder(int64(math.Float64bits(f))) }
+
+// AtPlace returns the float that has a Place.
+func AtPlace(place int64) float64 { return math.Float64frombits(uint64(inFloatOrder(place))) }

@@ -31,8 +31,8 @@ func (n *numbers) scale(rows *Rows) (exponent int, magnitude float64) {
 // then pass 62 bits, it falls back on big integers. It uses up n.digits.
 func sumOf(n *numbers, rows *Rows) total {
 	exponent, magnitude := n.scale(rows)
-	t := total{part: part{sumMonoid, n.digits}, exponent: exponent, reach: magnitude * math.Pow10(-exponent)}
-	if exponent < -300 || t.reach > maxSum {
+	t := total{part: part{sumMonoid, n.digits}, exponent: exponent}
+	if exponent < -300 || magnitude*math.Pow10(-exponent) > maxSum {
 		t.wide = newInterner(bigDecimal.key)
 		t.monoid = t.wide.monoid(func(a, b bigDecimal) bigDecimal { return bigDecimal{new(big.Int).Add(a.digits, b.digits), exponent} })
 	}

@@ -225,6 +225,9 @@ func (t *Table) Collation(c int) value.Collation { return t.collations[c] }
 // Groups returns the number of groups. With no keys there is one, perhaps empty.
 func (t *Table) Groups() int { return len(t.starts) - 1 }
 
+// Len returns the number of possible rows.
+func (t *Table) Len() int { return len(t.conds) }
+
 // InputRows returns the number of rows that each input gave.
 func (t *Table) InputRows() []int { return t.inputRows }
 

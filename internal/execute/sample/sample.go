@@ -18,6 +18,8 @@ const (
 	jobBatches = 256
 	// maxWorlds limits the worlds of one estimate: some hours' worth.
 	maxWorlds = 1 << 34
+	// fineRelative is the least share of itself that a rare event is sampled to.
+	fineRelative = 0.001
 )
 
 // Request says how good an estimate must be.
@@ -25,10 +27,11 @@ type Request struct {
 	Ctx   context.Context
 	Store *lineage.Store
 	Seed  uint64
-	// Error is the most that a probability may be off by, except with a
-	// probability of Risk.
-	Error, Risk float64
-	Trace       *dist.Trace
+	// Margin is how far off a probability may be, except with a probability of
+	// Risk. Its relative part is aimed for where that takes few worlds.
+	Margin dist.Margin
+	Risk   float64
+	Trace  *dist.Trace
 }
 
 // jobs returns how many jobs estimate a mean of 0s and 1s within an error, by
@@ -54,7 +57,7 @@ func (r Request) run(c *circuit, jobs int, batch func(job int, w *worlds)) error
 }
 
 // Chance estimates the probability that one of conds holds.
-func (r Request) Chance(conds []lineage.Expr) (dist.Bounded, error) {
+func (r Request) Chance(conds []lineage.Expr) (dist.Estimate, error) {
 	c := newCircuit(r.Store, conds)
 	scale, trial, name := 1.0, (*worlds).anyHolds, "world sampling"
 	if cumulative := c.clauseWeights(); cumulative != nil && cumulative[len(cumulative)-1] < 1 {
@@ -62,20 +65,20 @@ func (r Request) Chance(conds []lineage.Expr) (dist.Bounded, error) {
 		trial = func(w *worlds) uint64 { return w.chosenIsFirst(cumulative) }
 	}
 	r.Trace.Count("any", name)
-	jobs, err := r.jobs(r.Error / scale)
+	jobs, err := r.jobs(min(r.Margin.Absolute/scale, max(r.Margin.Relative/4, fineRelative)))
 	if err != nil {
-		return dist.Bounded{}, err
+		return dist.Estimate{}, err
 	}
 	counts := make([]int, jobs)
 	if err := r.run(c, jobs, func(job int, w *worlds) { counts[job] += bits.OnesCount64(trial(w)) }); err != nil {
-		return dist.Bounded{}, err
+		return dist.Estimate{}, err
 	}
 	hits, n := 0, float64(jobs*jobBatches*lanes)
 	for _, count := range counts {
 		hits += count
 	}
 	share, allowed := float64(hits)/n, math.Log(2/r.Risk)/n
-	return dist.Bounded{P: scale * share, Lo: scale * chernoff(share, 0, allowed), Hi: scale * chernoff(share, 1, allowed)}, nil
+	return dist.Estimate{P: scale * share, Lo: scale * chernoff(share, 0, allowed), Hi: scale * chernoff(share, 1, allowed), How: dist.Sampled}, nil
 }
 
 // chernoff returns the probability farthest from an observed share, towards an
@@ -167,10 +170,10 @@ func (w *worlds) chosenIsFirst(cumulative []float64) (counted uint64) {
 }
 
 // Tree returns a tree whose law is that of an aggregate in the sampled worlds.
-// The probability of any range of codes is within the Error.
+// The probability of any range of codes is within the absolute margin.
 func (r Request) Tree(m *dtree.Monoid, conds []lineage.Expr, codes []int64) (*dtree.Node, error) {
 	r.Trace.Count((&dtree.Node{Kind: dtree.Combine, Monoid: m}).Name(), "world sampling")
-	jobs, err := r.jobs(r.Error / 2) // a range has two ends
+	jobs, err := r.jobs(r.Margin.Absolute / 2) // a range has two ends
 	if err != nil {
 		return nil, err
 	}

@@ -1,10 +1,11 @@
 // Package solver finds the probabilities of lineage, for many groups in
-// parallel. It decides how hard to try for an exact answer, and what to do instead.
+// parallel. It decides how hard to try for an exact tree, and what to do instead.
 package solver
 
 import (
 	"context"
 	"errors"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -13,15 +14,10 @@ import (
 	"github.com/pqsh/pqsh/eval"
 	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/dtree"
+	"github.com/pqsh/pqsh/internal/meter"
 	"github.com/pqsh/pqsh/internal/parallel"
+	"github.com/pqsh/pqsh/internal/tuning"
 	"github.com/pqsh/pqsh/lineage"
-)
-
-// A job is a run of groups with up to jobRows rows. Its groups share memoised
-// subtrees. The runs do not depend on the number of cores, so neither do results.
-const (
-	jobGroups = 512
-	jobRows   = 2048
 )
 
 // Solver serves one query.
@@ -42,27 +38,44 @@ type Solver struct {
 	// Label, if set, gives names to the parts of trees.
 	Label func(*lineage.Store, lineage.Expr) string
 
-	inexact, sampled atomic.Bool
-	mu               sync.Mutex
-	idle             []*compile.Compiler // see pool
-	rounds           int                 // of hard groups
-	reached          atomic.Pointer[string]
-	reachedMoment    atomic.Bool // what reached describes cannot be approximated
+	// Rows is the number of rows whose groups share the budget for exact answers.
+	Rows int
+	Inheritance
+
+	mu            sync.Mutex
+	idle          []*compile.Compiler // kept between jobs, since their marks are as large as the store
+	rounds        int                 // of hard groups
+	reached       atomic.Pointer[string]
+	reachedMoment atomic.Bool // what reached describes cannot be approximated
 }
 
-// Inexact reports whether any answer so far has been an approximation, and
-// whether any has been sampled.
-func (s *Solver) Inexact() (inexact, sampled bool) { return s.inexact.Load(), s.sampled.Load() }
-
-// NoteInexact records that an answer is an approximation.
-func (s *Solver) NoteInexact() { s.inexact.Store(true) }
-
-// Tolerance returns how far an approximate probability may be from its bounds.
-func (s *Solver) Tolerance() float64 {
-	if s.Options.Tolerance == dist.AutoTolerance {
-		return dist.DefaultTolerance
+// Margin returns how far off an answer's own work may leave a probability. Half
+// of the tolerance is left to the stages beneath, if they have used any.
+func (s *Solver) Margin() dist.Margin {
+	if s.approximate {
+		return dist.MarginOf(s.Options.Tolerance).Scaled(0.5)
 	}
-	return s.Options.Tolerance
+	return dist.MarginOf(s.Options.Tolerance)
+}
+
+// Reached describes the bounds on the hard answer that was last being worked
+// on, or returns "" if there is none.
+func (s *Solver) Reached() string {
+	if text := s.reached.Load(); text != nil {
+		return *text
+	}
+	return ""
+}
+
+// Remedy names the settings that would make hard lineage easier.
+func (s *Solver) Remedy() string {
+	if s.reachedMoment.Load() {
+		return "ask for a QUANTILE, PROBABILITY or HISTOGRAM, which can be approximated as a mean or variance cannot"
+	}
+	if s.Risk > 0 && s.Options.Tolerance != 0 {
+		return "SET tolerance to a larger margin"
+	}
+	return "SET tolerance to a larger margin, such as 0.01, and SET confidence = 0.999 to allow sampling"
 }
 
 // Worker solves the groups of one job.
@@ -76,6 +89,8 @@ type Worker struct {
 	// needed one, and share the budget.
 	hard    int
 	samples int
+	tuning  *tuning.Thresholds
+	budget  meter.Budget
 }
 
 // errHard ends the first try at a group whose lineage is not easy.
@@ -84,84 +99,85 @@ var errHard = errors.New("the group needs a second try")
 // Each calls work for each of n groups, whose numbers of rows are given. If a
 // group's lineage turns out to be hard, work is called for it again once the
 // others are done. The store must not change meanwhile.
+//
+// A job is a run of groups, which share memoised subtrees. The runs do not depend
+// on the number of cores, so neither do results.
 func (s *Solver) Each(n int, size func(int) int, work func(w *Worker, i int) error) error {
-	starts := []int{0}
+	starts, t := []int{0}, tuning.Of(s.Ctx)
 	for i, rows := 0, 0; i < n; i++ {
-		if rows += size(i); rows >= jobRows || i+1-starts[len(starts)-1] == jobGroups || i == n-1 {
+		if rows += size(i); rows >= t.JobRows || i+1-starts[len(starts)-1] == t.JobGroups || i == n-1 {
 			starts, rows = append(starts, i+1), 0
 		}
 	}
-	p := pool{s}
 	hardByJob := make([][]int, len(starts)-1)
 	err := parallel.Each(len(hardByJob), func(job int) error {
-		w := p.get()
+		w := s.newWorker(0)
+		defer w.release()
 		for i := starts[job]; i < starts[job+1]; i++ {
-			w.Group = i
-			if err := work(w, i); errors.Is(err, errHard) {
+			if err := s.Ctx.Err(); err != nil {
+				return err
+			}
+			if err := work(w.at(i, size(i)), i); errors.Is(err, errHard) {
 				hardByJob[job] = append(hardByJob[job], i)
 				w.compiler.Forget()
 			} else if err != nil {
 				return err
 			}
 		}
-		p.put(w)
-		return s.Ctx.Err()
+		return nil
 	})
-	var hard []int
-	for _, groups := range hardByJob {
-		hard = append(hard, groups...)
-	}
-	if err != nil || hard == nil {
+	hard := slices.Concat(hardByJob...)
+	if err != nil || len(hard) == 0 {
 		return err
 	}
 	s.rounds++
 	return parallel.Each(len(hard), func(k int) error {
-		w := p.get()
-		defer p.put(w)
-		w.Group, w.hard = hard[k], len(hard)
-		return work(w, hard[k])
+		w := s.newWorker(len(hard))
+		defer w.release()
+		return work(w.at(hard[k], size(hard[k])), hard[k])
 	})
 }
 
-// pool keeps compilers between jobs, since their marks are as large as the store.
-type pool struct{ *Solver }
+// Alone returns a worker for one group, with the whole budget.
+func (s *Solver) Alone() *Worker {
+	s.rounds++
+	return s.newWorker(1).at(0, max(s.Rows, 1))
+}
 
-func (p *pool) get() *Worker {
-	w := &Worker{Solver: p.Solver}
-	w.Evaluator = w.NewEvaluator(p.Options.Tolerance)
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	if last := len(p.idle) - 1; last >= 0 {
-		w.compiler, p.idle = p.idle[last], p.idle[:last]
+func (s *Solver) newWorker(hard int) *Worker {
+	w := &Worker{Solver: s, hard: hard, tuning: tuning.Of(s.Ctx)}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if last := len(s.idle) - 1; last >= 0 {
+		w.compiler, s.idle = s.idle[last], s.idle[:last]
 		w.compiler.Forget() // the store may have grown since
 	} else {
-		w.compiler = compile.New(p.Ctx, p.Store)
-		w.compiler.Label = p.Label
+		w.compiler = compile.New(s.Ctx, s.Store)
+		w.compiler.Label = s.Label
 	}
 	return w
 }
 
-func (p *pool) put(w *Worker) {
+// at turns the worker to a group, and gives it that group's budget.
+func (w *Worker) at(group, rows int) *Worker {
+	budget := meter.Share(w.tuning, rows, w.Rows, w.hard)
+	// The evaluator remembers shared subtrees, so it is kept while its budget is about right.
+	if w.Evaluator == nil || budget.Evaluate > 1.5*w.budget.Evaluate || budget.Evaluate < w.budget.Evaluate/1.5 {
+		options := w.Options
+		if options.Budget = max(budget.Evaluate, 1); options.Method == dist.Sample {
+			options.Method = dist.Auto // what was sampled is still to be summed up
+		}
+		w.budget, w.Evaluator = budget, eval.New(w.Ctx, options)
+	}
+	w.Group = group
+	return w
+}
+
+func (w *Worker) release() {
 	w.compiler.Forget()
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	p.idle, w.compiler = append(p.idle, w.compiler), nil
-}
-
-// Alone returns a worker for one group, with the whole budget for hard lineage.
-func (s *Solver) Alone() *Worker {
-	w := (&pool{s}).get()
-	w.hard, s.rounds = 1, s.rounds+1
-	return w
-}
-
-// NewEvaluator returns an evaluator with the query's options, but the given tolerance.
-func (s *Solver) NewEvaluator(tolerance float64) *eval.Evaluator {
-	options := s.Options
-	if options.Tolerance = tolerance; options.Method == dist.Sample {
-		options.Method = dist.Auto // what was sampled is still to be summed up
-	}
-	return eval.New(s.Ctx, options)
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.idle, w.compiler = append(w.idle, w.compiler), nil
 }
 
 // Independent reports whether no two of the groups of formulas share a variable.

@@ -1,3 +1,5 @@
+// Package summary answers EXPECTED, HISTOGRAM and the other summaries for one
+// group, by questions to its random value.
 package summary
 
 import (
@@ -7,7 +9,7 @@ import (
 	"strings"
 
 	"github.com/pqsh/pqsh/internal/dist"
-	"github.com/pqsh/pqsh/internal/execute/aggregate"
+	"github.com/pqsh/pqsh/internal/execute/random"
 	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/plan"
 	"github.com/pqsh/pqsh/internal/value"
@@ -15,8 +17,11 @@ import (
 
 // Answer is what a summary gives for one group.
 type Answer struct {
-	// Value is that of a summary with one row.
-	Value value.Value
+	// Value is that of a summary with one row, and Lo and Hi its bounds if they
+	// were asked for.
+	Value, Lo, Hi value.Value
+	// Number is what says how good Value is: the number itself, or a quantile's rank.
+	Number dist.Estimate
 	// Rows are those of TOPK or a histogram.
 	Rows []Row
 }
@@ -24,7 +29,7 @@ type Answer struct {
 // Row is a value, or the two edges of a bin, and its probability.
 type Row struct {
 	Values [2]value.Value
-	dist.Bounded
+	dist.Estimate
 }
 
 func name(f plan.SummaryFunc) string { return strings.ToUpper(plan.SummaryNames[f]) }
@@ -50,70 +55,120 @@ func Check(f plan.SummaryFunc, args []value.Value) error {
 	return nil
 }
 
-// Compute answers a summary other than PROBABILITY, whose arguments have passed Check.
-func Compute(f plan.SummaryFunc, v Variable, args []value.Value) (a Answer, err error) {
-	if numeric, _ := v.kinds(); !numeric && f != plan.Quantile && f != plan.TopK {
-		return a, fault.New(fault.Invalid, "%s needs numbers, but its argument can be text or a blob", name(f))
-	}
+// Compute answers a summary whose arguments have passed Check.
+func Compute(f plan.SummaryFunc, v *random.Value, args []value.Value, bounded bool) (a Answer, err error) {
 	switch f {
 	case plan.Expected, plan.Variance, plan.Stddev:
-		m, err := v.moments(f != plan.Expected)
-		if err != nil || !m.OK {
-			return a, err
-		}
-		moment := [...]float64{plan.Expected: m.Mean, plan.Variance: m.Variance, plan.Stddev: math.Sqrt(m.Variance)}[f]
-		return Answer{Value: value.Float(value.Round(moment))}, nil
+		return moment(f, v)
 	case plan.Quantile:
-		a.Value, err = v.quantile(args[0].Float())
-		return a, err
+		return quantile(v, args[0].Float(), bounded)
+	case plan.Probability:
+		chance, err := v.Truth()
+		return Chance(chance), err
 	case plan.TopK:
-		outcomes, err := top(v, int(args[0].Int()))
-		for _, o := range outcomes {
-			a.Rows = append(a.Rows, Row{[2]value.Value{o.Value}, o.Bounded})
-		}
-		return a, err
+		a.Rows, err = top(v, int(args[0].Int()))
+	default:
+		a.Rows, err = histogram(f, v, args)
 	}
-	a.Rows, err = histogram(f, v, args)
 	return a, err
 }
 
-// Cursor gives the next value, or NULL at the end.
-type Cursor func() (Outcome, error)
+// number returns the answer that is a number of 15 digits.
+func number(e dist.Estimate) Answer {
+	a := Answer{Value: value.Float(value.Round(e.P)), Number: e}
+	if a.Lo, a.Hi = a.Value, a.Value; !e.Exact() {
+		a.Lo, a.Hi = value.Float(value.Round(e.Lo-1e-14*math.Abs(e.Lo))), value.Float(value.Round(e.Hi+1e-14*math.Abs(e.Hi)))
+	}
+	return a
+}
 
-// NewCursor lists a variable's values, apart from NULL.
-func NewCursor(v Variable, order dist.Order) (Cursor, error) { return v.cursor(order) }
+// Chance returns the answer that is a probability.
+func Chance(e dist.Estimate) Answer {
+	a := number(e.Clamped())
+	a.Hi = value.Float(min(a.Hi.Float(), 1))
+	return a
+}
+
+// numbers returns the kinds of a value, which must be numeric.
+func numbers(f plan.SummaryFunc, v *random.Value, digits dist.Digits) (random.Kinds, error) {
+	kinds, err := v.Kinds(digits)
+	if err == nil && !kinds.Numeric {
+		err = fault.New(fault.Invalid, "%s needs numbers, but its argument can be text or a blob", name(f))
+	}
+	return kinds, err
+}
+
+func moment(f plan.SummaryFunc, v *random.Value) (Answer, error) {
+	if _, err := numbers(f, v, dist.Moment); err != nil {
+		return Answer{}, err
+	}
+	m, err := v.Moments(f != plan.Expected)
+	switch e := m.Variance; {
+	case err != nil || !m.OK:
+		return Answer{}, err
+	case f == plan.Expected:
+		return number(m.Mean), nil
+	case f == plan.Stddev:
+		return number(dist.Estimate{P: math.Sqrt(e.P), Lo: math.Sqrt(e.Lo), Hi: math.Sqrt(e.Hi), How: e.How}), nil
+	}
+	return number(m.Variance), nil
+}
+
+func quantile(v *random.Value, q float64, bounded bool) (Answer, error) {
+	found, err := v.Quantile(q)
+	a := Answer{Value: found.Value, Lo: found.Value, Hi: found.Value, Number: found.Rank}
+	if err == nil && bounded && !found.Rank.Exact() {
+		if a.Lo, err = beyond(v, q, -1, found); err == nil {
+			a.Hi, err = beyond(v, q, 1, found)
+		}
+	}
+	return a, err
+}
+
+// beyond returns a value that is sure to be on one side of the true quantile: that
+// of a rank which is farther from q than it can be off.
+func beyond(v *random.Value, q, side float64, found random.Quantile) (value.Value, error) {
+	for off := found.Rank.Radius(); ; {
+		off = max(2.2*off, 0x1p-52*q)
+		rank := min(max(q+side*off, 0), 1)
+		other, err := v.Quantile(rank)
+		if err != nil {
+			return value.Value{}, err
+		}
+		if radius := other.Rank.Radius(); other.Rank.Exact() || radius < math.Abs(rank-q) {
+			if float64(value.Compare(other.Value, found.Value, value.Binary))*side < 0 && other.Value.IsNumber() {
+				return found.Value, nil
+			}
+			return other.Value, nil
+		} else if off = max(off, radius/2); 0 < rank && rank < 1 {
+			continue
+		}
+		if side > 0 && found.Value.Kind() >= value.Text {
+			return value.Value{}, fault.New(fault.TooLarge, "the quantile has no upper bound that is sure to hold")
+		}
+		return value.Float(math.Inf(int(side))), nil
+	}
+}
 
 // top returns the k likeliest values. Among equally likely ones it takes the least.
-func top(v Variable, k int) (outcomes []Outcome, err error) {
-	next, err := v.cursor(dist.Likeliest)
+func top(v *random.Value, k int) (rows []Row, err error) {
+	next, err := v.Cursor(dist.Likeliest)
 	for err == nil {
-		var o Outcome
-		if o, err = next(); o.Value.IsNull() || len(outcomes) >= k && o.P < outcomes[k-1].P {
+		var o random.Outcome
+		if o, err = next(); o.Value.IsNull() || len(rows) >= k && o.P < rows[k-1].P {
 			break
 		}
-		outcomes = append(outcomes, o)
+		rows = append(rows, Row{[2]value.Value{o.Value}, o.Estimate})
 	}
 	if err != nil {
 		return nil, err
 	}
-	null, err := v.null()
-	if null.P > 0 {
-		outcomes = append(outcomes, Outcome{Bounded: null})
+	null, err := v.Null()
+	if null.P = value.Round(null.P); null.P > 0 {
+		rows = append(rows, Row{Estimate: null.Clamped()})
 	}
-	slices.SortFunc(outcomes, func(a, b Outcome) int {
-		return cmp.Or(cmp.Compare(b.P, a.P), value.Compare(a.Value, b.Value, value.Binary))
+	slices.SortFunc(rows, func(a, b Row) int {
+		return cmp.Or(cmp.Compare(value.Round(b.P), value.Round(a.P)), value.Compare(a.Values[0], b.Values[0], value.Binary))
 	})
-	return outcomes[:min(k, len(outcomes))], err
-}
-
-// Between returns the bin from lo to hi, with the digits of a tail.
-func Between(v Variable, lo, hi value.Value) (Row, error) {
-	if numeric, _ := v.kinds(); !numeric || lo.IsNull() || hi.IsNull() || lo.Float() > hi.Float() {
-		return Row{}, fault.New(fault.Invalid, "a range needs numbers, and ends in ascending order")
-	}
-	h, err := v.histogram([]aggregate.Cut{{Value: lo}, {Value: hi}}, dist.Need{Tails: true})
-	if err != nil {
-		return Row{}, err
-	}
-	return Row{[2]value.Value{lo, hi}, h.of[1]}, nil
+	return rows[:min(k, len(rows))], err
 }

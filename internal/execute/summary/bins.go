@@ -7,6 +7,7 @@ import (
 
 	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/execute/aggregate"
+	"github.com/pqsh/pqsh/internal/execute/random"
 	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/plan"
 	"github.com/pqsh/pqsh/internal/value"
@@ -48,10 +49,14 @@ func checkHistogram(f plan.SummaryFunc, args []value.Value) error {
 }
 
 // histogram returns a row for NULL, if it can occur, and one for each bin.
-func histogram(f plan.SummaryFunc, v Variable, args []value.Value) (rows []Row, err error) {
+func histogram(f plan.SummaryFunc, v *random.Value, args []value.Value) (rows []Row, err error) {
+	kinds, err := numbers(f, v, dist.Absolute)
+	if err != nil {
+		return nil, err
+	}
 	edges := args
 	if f != plan.HistogramEdges {
-		if edges, err = equalEdges(f, v, args); err != nil {
+		if edges, err = equalEdges(f, v, args, kinds.Integer); err != nil {
 			return nil, err
 		}
 	}
@@ -59,23 +64,22 @@ func histogram(f plan.SummaryFunc, v Variable, args []value.Value) (rows []Row, 
 	for i, edge := range edges {
 		cuts[i].Value = edge
 	}
-	h, err := v.histogram(cuts, dist.Need{})
+	bins, err := v.Bins(cuts, dist.Need{Margin: v.Margin()})
 	if err != nil {
 		return nil, err
 	}
-	if h.null.Hi > 0 {
-		rows = append(rows, Row{Bounded: h.null})
+	if null := bins[len(bins)-1]; null.Possible() {
+		rows = append(rows, Row{Estimate: null})
 	}
 	for i := 1; i < len(edges); i++ {
-		rows = append(rows, Row{[2]value.Value{edges[i-1], edges[i]}, h.of[i]})
+		rows = append(rows, Row{[2]value.Value{edges[i-1], edges[i]}, bins[i]})
 	}
 	return rows, nil
 }
 
 // equalEdges returns the edges of bins of one width. They are worked out as
 // fractions, so that a tenth is a tenth.
-func equalEdges(f plan.SummaryFunc, v Variable, args []value.Value) ([]value.Value, error) {
-	_, integer := v.kinds()
+func equalEdges(f plan.SummaryFunc, v *random.Value, args []value.Value, integer bool) ([]value.Value, error) {
 	var lo, hi, width *big.Rat
 	if len(args) == 3 {
 		lo, hi, width = aggregate.Exact(args[1]), aggregate.Exact(args[2]), aggregate.Exact(args[0])
@@ -83,11 +87,11 @@ func equalEdges(f plan.SummaryFunc, v Variable, args []value.Value) ([]value.Val
 			width.Quo(new(big.Rat).Sub(hi, lo), width)
 		}
 	} else {
-		least, most, err := v.span()
-		if err != nil || least.IsNull() {
+		span, err := v.Span()
+		if err != nil || span.Lo.IsNull() {
 			return nil, err
 		}
-		if lo, hi = shortest(least), shortest(most); lo == nil || hi == nil {
+		if lo, hi = shortest(span.Lo), shortest(span.Hi); lo == nil || hi == nil {
 			return nil, fault.New(fault.Invalid, "%s cannot cover an infinite value: give it a range", name(f))
 		}
 		bins := int64(DefaultBins)

@@ -7,9 +7,9 @@ import (
 	"strings"
 
 	"github.com/pqsh/pqsh/internal/dist"
-	"github.com/pqsh/pqsh/internal/dtree"
 	"github.com/pqsh/pqsh/internal/execute/aggregate"
-	"github.com/pqsh/pqsh/internal/execute/solver"
+	"github.com/pqsh/pqsh/internal/execute/random"
+	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/plan"
 	"github.com/pqsh/pqsh/internal/value"
 )
@@ -35,8 +35,11 @@ func Cuts(thresholds []plan.Threshold, params []value.Value) (cuts []aggregate.C
 	return slices.CompactFunc(cuts, func(a, b aggregate.Cut) bool { return a.Compare(b) == 0 }), true
 }
 
-// inside returns a number in range i of those that cuts make.
-func inside(cuts []aggregate.Cut, i int) value.Value {
+// Inside returns a number in range i of those that cuts make, or NULL after the last.
+func Inside(cuts []aggregate.Cut, i int) value.Value {
+	if i > len(cuts) {
+		return value.Value{}
+	}
 	lo, hi := aggregate.Cut{Value: value.Float(math.Inf(-1))}, aggregate.Cut{Value: value.Float(math.Inf(1)), Above: true}
 	if i > 0 {
 		lo = cuts[i-1]
@@ -56,7 +59,8 @@ func inside(cuts []aggregate.Cut, i int) value.Value {
 	return value.Float(math.Nextafter(lo.Value.Float(), math.Inf(1)))
 }
 
-func describeRange(cuts []aggregate.Cut, i int) string {
+// Describe spells range i.
+func Describe(cuts []aggregate.Cut, i int) string {
 	var sides []string
 	if i > 0 {
 		sides = append(sides, map[bool]string{true: "> ", false: ">= "}[cuts[i-1].Above]+cuts[i-1].Value.SQL())
@@ -67,102 +71,46 @@ func describeRange(cuts []aggregate.Cut, i int) string {
 	return cmp.Or(strings.Join(sides, " and "), "IS NOT NULL")
 }
 
-// Ranges returns the possible ranges between cuts, each as one value in it, and
-// NULL. Any sum of their probabilities is within the tolerance. It returns
-// nothing if the variable is not numeric.
-func Ranges(v Variable, cuts []aggregate.Cut) (outcomes []Outcome, err error) {
-	if numeric, _ := v.kinds(); !numeric {
-		return nil, nil
-	}
-	h, err := v.histogram(cuts, rangeNeed(cuts))
-	for i, bin := range h.of {
-		if bin.Hi > 0 {
-			outcomes = append(outcomes, Outcome{inside(cuts, i), bin})
-		}
-	}
-	if h.null.Hi > 0 {
-		outcomes = append(outcomes, Outcome{Bounded: h.null})
-	}
-	return outcomes, err
+// Ranges is a condition that holds or fails all over each range between some cuts.
+type Ranges struct {
+	Cuts []aggregate.Cut
+	// Holds says which for each range, and last for NULL.
+	Holds []bool
 }
 
-// rangeNeed shares the tolerance among the bins and NULL. Those for which a
-// condition holds, or else those for which it fails, are at most half of them.
-func rangeNeed(cuts []aggregate.Cut) dist.Need {
-	return dist.Need{Share: 1 / float64((len(cuts)+2)/2), Tails: true}
-}
-
-// Total returns the probability of the outcomes for which holds is true, given
-// that they are all there are.
-func Total(outcomes []dist.Bounded, holds func(i int) bool) dist.Bounded {
-	var yes, no dist.Bounded
-	for i, b := range outcomes {
-		if holds(i) {
-			yes = yes.Plus(b)
-		} else {
-			no = no.Plus(b)
-		}
+// Chance returns the probability that the condition holds of a value, if that is numeric.
+func (r *Ranges) Chance(v *random.Value) (_ dist.Estimate, numeric bool, err error) {
+	if kinds, err := v.Kinds(dist.Relative); err != nil || !kinds.Numeric {
+		return dist.Estimate{}, false, err
 	}
-	if no.Hi == 0 {
-		return dist.Exactly(1)
-	}
-	if no.Radius() < yes.Radius() {
-		return dist.Exactly(1).Minus(no)
-	}
-	return yes.Clamped()
-}
-
-// Coarse is an aggregate divided into the ranges that a HAVING tells apart.
-type Coarse struct {
-	aggregate.Terms
-	Cells  []dtree.Cell
-	Law    []float64
-	Values []value.Value // one in each cell
-	Ranges []string      // the cells, in words
-	// Error bounds that of the probability of any set of cells.
-	Error float64
-}
-
-// Coarsen divides an aggregate at cuts, using up to a fraction of the tolerance.
-// The empty outcome is left for the caller to add; its probability is returned.
-// It returns nil if the aggregate's values must be listed instead.
-func Coarsen(w *solver.Worker, a plan.Aggregate, rows *aggregate.Rows, cuts []aggregate.Cut, fraction float64) (_ *Coarse, empty float64, err error) {
-	var q *aggregate.Quantity
-	own := cuts
-	if a.Func != plan.Avg {
-		q, err = aggregate.NewQuantity(&plan.Linear{Op: plan.IsAggregate}, []plan.Aggregate{a}, nil, rows)
-	} else if len(cuts) > 0 && cuts[0].Value == cuts[len(cuts)-1].Value && aggregate.Exact(cuts[0].Value) != nil {
-		q, err = aggregate.Excess(a.Arg, aggregate.Exact(cuts[0].Value), rows)
-		own = slices.Clone(cuts)
-		for i := range own {
-			own[i].Value = value.Int(0)
-		}
-	}
-	if q == nil || !q.Numeric || len(q.Conds) <= fewRows && (q.Slack > 0 || a.Func == plan.Avg) {
-		return nil, 0, err
-	}
-	v := &coded{Quantity: q, worker: w}
-	h, err := v.histogram(own, dist.Need{Share: fraction / float64(len(cuts)+2), Tails: true})
+	need := dist.Need{Margin: v.Margin(), Tails: true, Wanted: r.Holds}
+	bins, err := v.Bins(r.Cuts, need)
 	if err != nil {
-		return nil, 0, err
+		return dist.Estimate{}, true, err
 	}
-	c, edges := &Coarse{Terms: q.Terms}, slices.Concat([]int64{math.MinInt64}, v.edges(own))
-	for i, bin := range h.of {
-		at := i
-		if q.Reversed {
-			at = len(cuts) - i
-		}
-		cell := dtree.Cell{Lo: edges[at], Hi: math.MaxInt64}
-		if at < len(cuts) {
-			cell.Hi = edges[at+1] - 1
-		}
-		if bin.Hi > 0 {
-			// A range that may be possible must not get probability 0.
-			c.Cells, c.Law = append(c.Cells, cell), append(c.Law, max(bin.P, min(bin.Hi, math.SmallestNonzeroFloat64)))
-			c.Ranges = append(c.Ranges, describeRange(own, i))
-			c.Values, c.Error = append(c.Values, inside(cuts, i)), c.Error+bin.Radius()
+	var fails dist.Estimate
+	for i, bin := range bins {
+		if !r.Holds[i] {
+			fails = fails.Plus(bin)
 		}
 	}
-	c.Error += h.null.Radius()
-	return c, h.null.P, nil
+	holds := need.Total(bins)
+	if fails.Hi == 0 || fails.P < holds.P && fails.Radius() < holds.Radius() { // so that what is sure is exactly 1
+		return dist.Exactly(1).Minus(fails), true, nil
+	}
+	return holds, true, nil
+}
+
+// Between returns the bin from lo to hi, with the digits of a tail.
+func Between(v *random.Value, lo, hi value.Value) (Row, error) {
+	wrong := fault.New(fault.Invalid, "a range needs numbers, and ends in ascending order")
+	if lo.IsNull() || hi.IsNull() || lo.Float() > hi.Float() {
+		return Row{}, wrong
+	}
+	r := Ranges{[]aggregate.Cut{{Value: lo}, {Value: hi}}, []bool{false, true, false, false}}
+	chance, numeric, err := r.Chance(v)
+	if err == nil && !numeric {
+		err = wrong
+	}
+	return Row{[2]value.Value{lo, hi}, chance}, err
 }

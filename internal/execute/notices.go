@@ -7,18 +7,47 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/execute/pctable"
 	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/plan"
 	"github.com/pqsh/pqsh/internal/value"
 )
 
-// This file notes what is valid SQL, but seldom what was meant.
+// notices are a query's remarks. Those on accuracy are added when they are read.
+type notices struct {
+	// warnings go with the result or with its error, and notes only with a result.
+	warnings, notes []string
+	given           []string
+}
+
+// Notices returns the remarks on the answers so far that it has not yet returned.
+func (q *Query) Notices() (fresh []string) {
+	n := &q.notices
+	for _, notice := range slices.Concat(n.warnings, n.notes, q.accuracy.notices()) {
+		if !slices.Contains(n.given, notice) {
+			n.given, fresh = append(n.given, notice), append(fresh, notice)
+		}
+	}
+	return fresh
+}
+
+// note remarks on what is valid SQL, but seldom what was meant.
+func (q *Query) note(format string, args ...any) {
+	if note := fmt.Sprintf(format, args...); !slices.Contains(q.notices.notes, note) {
+		q.notices.notes = append(q.notices.notes, note)
+	}
+}
+
+func (q *Query) noteNull(f plan.SummaryFunc) {
+	q.note("%s leaves out the worlds where its argument X is NULL, as a MIN, MAX or AVG of no rows is, and their probability is above %g. "+
+		"To count them as 0, write COALESCE(X, 0)", strings.ToUpper(plan.SummaryNames[f]), dist.DefaultTolerance)
+}
 
 func (q *Query) noteNames() {
 	others := slices.DeleteFunc(slices.Clone(q.Plan.Names), func(name string) bool { return strings.EqualFold(name, "prob") })
 	if len(q.Plan.Names)-len(others) > 1 {
-		q.notes = append(q.notes, "two columns are named prob. The last is the answer's probability, "+
+		q.note("two columns are named prob. The last is the answer's probability, " +
 			"which is what HAVING and ORDER BY mean: give the other another name")
 	}
 }
@@ -32,8 +61,8 @@ func (q *Query) noteText(stage *plan.Stage, t *pctable.Table) {
 		column := t.Argument(a.Arg)
 		for i, kind := range column.Kinds {
 			if kind == value.Text && !value.SpellsNumber(column.At(i).Text()) {
-				q.notes = append(q.notes, fmt.Sprintf("%s meets text such as %.40s, which counts as 0 or as the number that it starts with",
-					strings.ToUpper(plan.FuncNames[a.Func]), column.At(i).SQL()))
+				q.note("%s meets text such as %.40s, which counts as 0 or as the number that it starts with",
+					strings.ToUpper(plan.FuncNames[a.Func]), column.At(i).SQL())
 				return
 			}
 		}
@@ -64,13 +93,13 @@ func (q *Query) warn(warning string) {
 	if q.Warn != nil {
 		q.Warn(warning)
 	} else {
-		q.warnings = append(q.warnings, warning)
+		q.notices.warnings = append(q.notices.warnings, warning)
 	}
 }
 
 // withWarnings adds to an error the warnings that no result will now carry.
 func (q *Query) withWarnings(err error) error {
-	for _, warning := range q.warnings {
+	for _, warning := range q.notices.warnings {
 		if e, ok := errors.AsType[*fault.Error](err); ok {
 			err = fault.At(e.Kind, e.Offset, "%s (warning: %s)", e.Message, warning)
 		} else if err != nil {

@@ -1,0 +1,154 @@
+package execute
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"strings"
+	"sync"
+
+	"github.com/pqsh/pqsh/internal/dist"
+	"github.com/pqsh/pqsh/internal/execute/random"
+	"github.com/pqsh/pqsh/internal/execute/summary"
+	"github.com/pqsh/pqsh/internal/fault"
+	"github.com/pqsh/pqsh/internal/plan"
+)
+
+// measure is what a number in a result is, which decides how far off it may be.
+type measure uint8
+
+const (
+	ofProbability measure = iota
+	ofBin
+	ofRank
+	ofMean
+	measures
+)
+
+var measureNames = [measures]string{"a probability", "a bin's probability", "a quantile's rank, from the nearer end,", "a mean or variance"}
+
+func measureOf(f plan.SummaryFunc) measure {
+	switch {
+	case f <= plan.Stddev:
+		return ofMean
+	case f == plan.Quantile:
+		return ofRank
+	case f >= plan.Histogram:
+		return ofBin
+	}
+	return ofProbability
+}
+
+// accuracy holds every number of a result to the settings, and says how they are
+// not exact. It is safe for concurrent use.
+type accuracy struct {
+	settings Settings
+
+	mu      sync.Mutex
+	inexact [measures]bool
+	how     dist.How
+	// The number that is farthest beyond its margin, and by how many times.
+	worst       dist.Estimate
+	worstIs     measure
+	worstExcess float64
+	unbounded   bool       // whether a mean has no bounds
+	lacking     dist.Doubt // the most that answers which are not listed may have
+}
+
+func (a *accuracy) margin(m measure) dist.Margin {
+	switch margin := dist.MarginOf(a.settings.Tolerance); m {
+	case ofBin:
+		return dist.Within(margin.Absolute)
+	case ofMean:
+		return dist.Margin{Absolute: math.Inf(1), Relative: dist.MeanRelative}
+	default:
+		return margin
+	}
+}
+
+// judge takes in a number. It refuses one that is not within the tolerance.
+func (a *accuracy) judge(m measure, e dist.Estimate) error {
+	if e.Exact() || m == ofBin && e.How&^dist.Inherited == dist.Trimmed && e.Radius() <= dist.ExactWithin {
+		return nil
+	}
+	margin, s := a.margin(m), a.settings
+	if s.Tolerance == 0 || e.Radius() > margin.Absolute*(1+dist.ExactWithin) && !(s.Method == dist.Normal && s.Tolerance == dist.AutoTolerance) {
+		return fault.New(fault.TooLarge, "the answer cannot be had within the tolerance: %s is %s. SET tolerance to a larger margin", measureNames[m], e.Between())
+	}
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.inexact[m], a.how = true, a.how|e.How
+	switch excess := e.Radius() / margin.At(math.Abs(e.P)); {
+	case math.IsInf(e.Hi, 1):
+		a.unbounded = true
+	case !margin.Holds(e) && cmp.Or(cmp.Compare(excess, a.worstExcess), cmp.Compare(e.Hi, a.worst.Hi), cmp.Compare(m, a.worstIs)) > 0:
+		a.worst, a.worstIs, a.worstExcess = e, m, excess
+	}
+	return nil
+}
+
+// judgeAnswer takes in the numbers of a summary.
+func (a *accuracy) judgeAnswer(f plan.SummaryFunc, answer summary.Answer) error {
+	err := a.judge(measureOf(f), answer.Number)
+	for _, row := range answer.Rows {
+		err = cmp.Or(err, a.judge(measureOf(f), row.Estimate))
+	}
+	return err
+}
+
+// lacks takes in the doubt of a list that may be without some answers.
+func (a *accuracy) lacks(d dist.Doubt) {
+	if d.Absolute <= random.Negligible {
+		return
+	}
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.lacking.Absolute, a.lacking.How, a.how = max(a.lacking.Absolute, d.Absolute), a.lacking.How|d.How, a.how|d.How
+}
+
+func (a *accuracy) exact() bool {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return a.inexact == [measures]bool{} && a.lacking.Absolute == 0
+}
+
+// notices say how the numbers are not exact, unless their bounds already do.
+func (a *accuracy) notices() (notices []string) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	auto := a.settings.Tolerance == dist.AutoTolerance
+	var promises []string
+	if auto && (a.inexact[ofProbability] || a.inexact[ofRank]) {
+		promises = append(promises, fmt.Sprintf("probabilities and quantiles' ranks are within %g and within %g%% of themselves", dist.DefaultTolerance, 100*dist.DefaultRelative))
+	}
+	if auto && a.inexact[ofBin] {
+		promises = append(promises, fmt.Sprintf("a histogram's probabilities are within %g", dist.DefaultTolerance))
+	}
+	if a.inexact[ofMean] && !a.unbounded {
+		promises = append(promises, fmt.Sprintf("means and variances are within %g%% of themselves", 100*dist.MeanRelative))
+	}
+	normal := auto && a.settings.Method == dist.Normal
+	if normal && promises != nil {
+		notices = append(notices, "the answer is a normal approximation: a histogram's prob_lo and prob_hi say how good it is")
+	}
+	switch {
+	case a.worstExcess > 0 && !(normal && a.worstIs == ofBin):
+		notices = append(notices, fmt.Sprintf("the answer is not exact, nor as close as was aimed for: at worst, %s is %s", measureNames[a.worstIs], a.worst.Between()))
+	case promises != nil && !normal:
+		notices = append(notices, "the answer is not exact: "+strings.Join(promises, "; ")+". SET tolerance chooses another margin")
+	}
+	if a.unbounded {
+		notices = append(notices, "a mean or variance is not exact and has no sure bounds: an aggregate has too many outcomes to list, "+
+			"and those less likely than about 1e-15 were taken not to matter")
+	}
+	if a.how&dist.Sampled != 0 {
+		notices = append(notices, fmt.Sprintf("the answer was sampled: its bounds hold with probability %g", a.settings.Confidence))
+	}
+	switch {
+	case a.lacking.How&^(dist.Trimmed|dist.Inherited) != 0:
+		notices = append(notices, "the lineage was approximated, so values less likely than the tolerance may be missing")
+	case a.lacking.Absolute > 0:
+		notices = append(notices, fmt.Sprintf("an inner aggregate has too many values to use them all, so answers less likely than %.1g may be missing", 2*a.lacking.Absolute))
+	}
+	return notices
+}

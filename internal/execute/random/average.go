@@ -1,0 +1,231 @@
+package random
+
+import (
+	"math"
+	"math/big"
+	"strconv"
+
+	"github.com/pqsh/pqsh/internal/dist"
+	"github.com/pqsh/pqsh/internal/execute/aggregate"
+	"github.com/pqsh/pqsh/internal/execute/solver"
+	"github.com/pqsh/pqsh/internal/value"
+)
+
+// average is the method for an AVG that is not listed. It is below c just when
+// Σ (x - c) is negative, so each cut is a question on a sum.
+type average struct {
+	w     *solver.Worker
+	arg   int
+	rows  *aggregate.Rows
+	pairs *aggregate.Pairs
+	tree  *solver.Tree // of the pairs
+	found *dist.Moments
+}
+
+func newAverage(w *solver.Worker, arg int, rows *aggregate.Rows, pairs *aggregate.Pairs) *average {
+	return &average{w: w, arg: arg, rows: rows, pairs: pairs, tree: w.Aggregate(pairs.Terms)}
+}
+
+func (a *average) kinds() (Kinds, error) { return Kinds{Numeric: true}, nil }
+
+func (a *average) cursor(dist.Order) (Cursor, error) { return nil, dist.TooSlow() }
+
+func (a *average) ratio() (dist.Moments, error) {
+	if a.found == nil {
+		m, err := a.w.Evaluator.Ratio(a.tree.Node, a.pairs.At)
+		if err != nil {
+			return m, err
+		}
+		if a.pairs.Least == a.pairs.Most {
+			m.Mean, m.Variance = a.pairs.Least, 0
+		}
+		a.found = &m
+	}
+	return *a.found, nil
+}
+
+func (a *average) moments(bool) (Moments, error) {
+	if err := a.tree.Reach(0, false); err != nil {
+		return Moments{}, err
+	}
+	m, err := a.ratio()
+	if err != nil {
+		return Moments{}, err
+	}
+	return momentsOf(m, a.w.LawDoubt(a.pairs.Conds))
+}
+
+// excess returns the method for Σ (x - c), which is NULL when the average is.
+func (a *average) excess(c *big.Rat) (*coded, error) {
+	if err := a.w.Ctx.Err(); err != nil {
+		return nil, err
+	}
+	q, err := aggregate.Excess(a.arg, c, a.rows)
+	if err != nil {
+		return nil, err
+	} else if q == nil {
+		return nil, errRounded
+	}
+	return newCoded(a.w, q, false), nil
+}
+
+// atZero returns the sum that answers for the first of some cuts, and its own cuts
+// for as many of them as are at the same fraction.
+func (a *average) atZero(cuts []aggregate.Cut) (sum *coded, own []aggregate.Cut, err error) {
+	first := a.pairs.Split(cuts[0])
+	for _, cut := range cuts {
+		split := a.pairs.Split(cut)
+		if split.At.Cmp(first.At) != 0 {
+			break
+		}
+		own = append(own, aggregate.Cut{Value: value.Int(0), Above: split.Above})
+	}
+	sum, err = a.excess(first.At)
+	return sum, own, err
+}
+
+func (a *average) bins(cuts []aggregate.Cut, need dist.Need) (bins []dist.Estimate, err error) {
+	if len(cuts) == 0 || len(a.pairs.Conds) == 0 {
+		if bins, err = nullBins(a.w, a.pairs.Conds, need); err != nil {
+			return nil, err
+		}
+		return append(make([]dist.Estimate, len(cuts)), bins...), nil
+	}
+	// A bin between two fractions is a difference, and has the errors of both.
+	each := dist.Need{Margin: need.Margin.Scaled(0.5 / float64(max(need.Parts(), 1))), Tails: need.Tails}
+	var below, above, null dist.Estimate // of the last cut
+	for rest := cuts; len(rest) > 0; {
+		sum, own, err := a.atZero(rest)
+		if err != nil {
+			return nil, err
+		} else if len(own) == len(cuts) {
+			return sum.bins(own, need)
+		}
+		parts, err := sum.bins(own, each)
+		if err != nil {
+			return nil, err
+		}
+		inner, from := parts[1:len(own)], dist.Need{}.Total(parts[1:len(own)+1])
+		switch {
+		case bins == nil:
+			bins = append(bins, parts[0])
+		case parts[0].P < above.P: // subtract the smaller tails, which have more digits
+			bins = append(bins, difference(parts[0], below, need))
+		default:
+			bins = append(bins, difference(above, from, need))
+		}
+		bins, rest = append(bins, inner...), rest[len(own):]
+		below, above, null = dist.Need{}.Total(parts[:len(own)]), parts[len(own)], parts[len(own)+1]
+	}
+	return append(bins, above, null), nil
+}
+
+// quantile bisects the floats, in their order, for one that the rows can average.
+func (a *average) quantile(q float64, margin dist.Margin) (Quantile, error) {
+	s, err := newSearch(a.w, a.pairs.Conds, q, margin)
+	if err != nil || !s.some.Possible() {
+		return Quantile{Rank: dist.Exactly(min(q, 1-q))}, err
+	}
+	// A float's rounding may have moved the extreme values by one place.
+	ends := Span{value.Float(a.pairs.Least), value.Float(a.pairs.Most)}
+	lo, hi := aggregate.Place(a.pairs.Least)-2, aggregate.Place(a.pairs.Most)+2
+	offAfter := func(cut aggregate.Cut) (dist.Estimate, error) { return s.offAt(a, cut) }
+	var guesses []int64
+	if extreme := min(q, 1-q) == 0; extreme { // which is a single row, if rows are independent
+		offAfter = func(cut aggregate.Cut) (dist.Estimate, error) { return a.offExtreme(s, cut) }
+		guesses = []int64{aggregate.Place(a.pairs.Most) - 1, aggregate.Place(a.pairs.Most), aggregate.Place(a.pairs.Least), aggregate.Place(a.pairs.Least) - 1}
+	} else if ends, err = a.span(); err != nil {
+		return Quantile{}, err
+	} else {
+		guesses = []int64{aggregate.Place(ends.Lo.Float()), aggregate.Place(ends.Hi.Float())}
+	}
+	from := func(place int64) float64 {
+		return a.pairs.Split(aggregate.Cut{Value: value.Float(aggregate.AtPlace(place))}).Next
+	}
+	middle := func(lo, hi int64) (int64, bool) {
+		next := aggregate.Place(from(lo))
+		if next >= hi || aggregate.Place(from(next+1)) > hi {
+			return 0, false
+		}
+		for ; len(guesses) > 0; guesses = guesses[1:] {
+			if lo <= guesses[0] && guesses[0] < hi {
+				return guesses[0], true
+			}
+		}
+		return min(max(aggregate.Place(simplest(aggregate.AtPlace(lo), aggregate.AtPlace(hi))), next), hi-1), true
+	}
+	approximate := a.w.Options.Tolerance != 0 && min(q, 1-q) > 0
+	var last int64
+	at, rank, err := s.bisect(lo, hi, approximate, middle, func(place int64) (dist.Estimate, error) {
+		last = place
+		return offAfter(aggregate.Cut{Value: value.Float(aggregate.AtPlace(place)), Above: true})
+	})
+	if at == last {
+		return Quantile{value.Float(aggregate.AtPlace(at)), rank}, err
+	}
+	return Quantile{value.Float(from(at)), rank}, err
+}
+
+// offExtreme is search.offAt for the least or greatest average. It asks only whether
+// any world lies beyond the cut, since such a world's probability may underflow.
+func (a *average) offExtreme(s search, cut aggregate.Cut) (dist.Estimate, error) {
+	sum, own, err := a.atZero([]aggregate.Cut{cut})
+	if err != nil {
+		return dist.Estimate{}, err
+	}
+	sum = sum.near(0, 0)
+	v, err := sum.reach(0)
+	if err != nil {
+		return dist.Estimate{}, err
+	}
+	end, err := v.Quantile(s.q, false)
+	if err == nil && max(end.Code, -end.Code) <= sum.Slack && sum.blurred(cut.Value.Float()*float64(len(sum.Conds))) {
+		err = errRounded
+	}
+	var tail dist.Estimate
+	if end.Code >= sum.Edge(own[0]) == s.fromTop() {
+		tail = s.some
+	}
+	return s.off(a.w.Missing.Widen(dist.Exactly(tail.P))), err
+}
+
+// simplest returns a number with few digits in the middle half of an interval.
+// Few digits keep the sum's grid coarse, and land on an average that is round.
+func simplest(lo, hi float64) float64 {
+	middle, quarter := lo/2+hi/2, (hi-lo)/4
+	for digits := 0; math.Abs(middle) > quarter; digits++ {
+		if f, _ := strconv.ParseFloat(strconv.FormatFloat(middle, 'e', digits, 64), 64); math.Abs(f-middle) <= quarter {
+			return f
+		}
+	}
+	return 0
+}
+
+// span moves out from the mean until the sum's own span shows that it is far enough.
+func (a *average) span() (Span, error) {
+	ends := []value.Value{value.Float(a.pairs.Least), value.Float(a.pairs.Most)}
+	if easy, err := a.tree.Easy(); !easy {
+		return Span{ends[0], ends[1]}, err
+	}
+	m, err := a.ratio()
+	if err != nil || !m.OK {
+		return Span{}, err
+	}
+	for side, sign := range []float64{-1, 1} {
+		for reach := 6.5 * math.Sqrt(m.Variance); reach > 0 && reach < sign*(ends[side].Float()-m.Mean); reach *= 1.5 {
+			end := value.Float(simplest(m.Mean+sign*reach-reach/20, m.Mean+sign*reach+reach/20))
+			sum, err := a.excess(aggregate.Exact(end))
+			if err != nil {
+				return Span{}, err
+			}
+			own, err := sum.span()
+			if err != nil {
+				return Span{}, err
+			}
+			if sign*[]value.Value{own.Lo, own.Hi}[side].Float() <= 0 {
+				ends[side] = end
+			}
+		}
+	}
+	return Span{ends[0], ends[1]}, nil
+}

@@ -1,0 +1,98 @@
+package random
+
+import (
+	"cmp"
+	"math"
+	"math/big"
+	"slices"
+
+	"github.com/pqsh/pqsh/internal/dist"
+	"github.com/pqsh/pqsh/internal/dtree"
+	"github.com/pqsh/pqsh/internal/execute/aggregate"
+	"github.com/pqsh/pqsh/internal/fault"
+)
+
+// Cells is a Value divided at some cuts, in a form that lineage can test.
+type Cells struct {
+	aggregate.Terms
+	// Ranges has the codes of each range, and Bins its probability and last that of NULL.
+	Ranges []dtree.Cell
+	Bins   []dist.Estimate
+	// Cuts are those of the sum or maximum that Terms are.
+	Cuts []aggregate.Cut
+}
+
+// ErrNoCells says that a Value must be listed for lineage to test it.
+var ErrNoCells = fault.Because(fault.TooWide, fault.TooLarge, "the value cannot be divided into ranges")
+
+// Cells divides the value, with each range's probability within a margin.
+func (v *Value) Cells(cuts []aggregate.Cut, margin dist.Margin) (Cells, error) {
+	need := dist.Need{Margin: margin, Tails: true}
+	return ask(v, question{askCells, dist.Relative, margin}, func(m method) (_ Cells, err error) {
+		var c *coded
+		own := cuts
+		switch m := m.(type) {
+		case *coded:
+			c = m
+		case entangledMax:
+			c = m.coded
+		case *average:
+			if len(cuts) == 0 {
+				c, err = m.excess(new(big.Rat))
+			} else {
+				c, own, err = m.atZero(cuts)
+			}
+		}
+		if c == nil || len(own) < len(cuts) || !c.Numeric {
+			return Cells{}, cmp.Or(err, ErrNoCells)
+		}
+		if c = c.nearCuts(own); c.IsSum() {
+			m = c
+		}
+		cells := Cells{Terms: c.Terms, Cuts: own}
+		for lo, edges := int64(math.MinInt64), c.edges(own); ; lo, edges = edges[0], edges[1:] {
+			if len(edges) == 0 {
+				cells.Ranges = inCodeOrder(c, append(cells.Ranges, dtree.Cell{Lo: lo, Hi: math.MaxInt64}))
+				break
+			}
+			cells.Ranges = append(cells.Ranges, dtree.Cell{Lo: lo, Hi: edges[0] - 1})
+		}
+		cells.Bins, err = m.bins(own, need)
+		return cells, err
+	}, nil)
+}
+
+// Law returns probabilities for the bins that add up to 1, and how far off they may be.
+func (c Cells) Law() (law []float64, doubt dist.Doubt) {
+	bins, exact := slices.Clone(c.Bins), true
+	for i, bin := range bins {
+		if exact = exact && bin.Exact(); !bin.Possible() {
+			bins[i] = dist.Estimate{}
+		} else if !bin.Exact() { // from the middle, no bound is farther off than all of it
+			bins[i].P = max(bin.Lo/2+bin.Hi/2, math.SmallestNonzeroFloat64)
+		}
+		law = append(law, bins[i].P)
+	}
+	if exact {
+		return law, dist.Doubt{}
+	}
+	largest, rest := slices.Index(law, slices.Max(law)), dist.Estimate{}
+	for i, bin := range bins {
+		if i != largest {
+			rest = rest.Plus(bin)
+		}
+	}
+	if rest.P < 1 {
+		bins[largest] = bins[largest].Narrowed(dist.Exactly(1).Minus(rest))
+		bins[largest].P, law[largest] = 1-rest.P, 1-rest.P
+	}
+	// A set of cells and its complement err by the same amount, so by half of all at most.
+	for _, bin := range bins {
+		own := bin.Doubt()
+		doubt.Absolute, doubt.Relative, doubt.How = doubt.Absolute+own.Absolute/2, max(doubt.Relative, own.Relative), doubt.How|own.How
+	}
+	if rest.P >= 1 {
+		doubt.Absolute *= 2
+	}
+	return law, doubt
+}

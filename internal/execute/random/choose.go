@@ -1,0 +1,125 @@
+package random
+
+import (
+	"cmp"
+	"errors"
+
+	"github.com/pqsh/pqsh/internal/dist"
+	"github.com/pqsh/pqsh/internal/execute/aggregate"
+	"github.com/pqsh/pqsh/internal/fault"
+	"github.com/pqsh/pqsh/internal/plan"
+	"github.com/pqsh/pqsh/internal/tuning"
+)
+
+// question is what is asked, and how well it must be answered.
+type question struct {
+	form   form
+	digits dist.Digits
+	margin dist.Margin
+}
+
+type form uint8
+
+const (
+	askKinds form = iota
+	askBins
+	askCells // bins that lineage can test for
+	askQuantile
+	askMoments
+	askSpan
+	askValues
+)
+
+// method is a way to answer questions. One that turns out not to apply returns an
+// error of kind fault.TooLarge, and the next is tried.
+type method interface {
+	kinds() (Kinds, error)
+	bins(cuts []aggregate.Cut, need dist.Need) ([]dist.Estimate, error)
+	quantile(q float64, margin dist.Margin) (Quantile, error)
+	moments(withVariance bool) (Moments, error)
+	span() (Span, error)
+	cursor(order dist.Order) (Cursor, error)
+}
+
+// maxListRows is how many rows of an average are worth trying to list for a
+// quantile, which only a list gives exactly at once.
+const maxListRows = 2000
+
+// prepare finds the forms that the value can take without being listed.
+func (v *Value) prepare() error {
+	l := v.Quantity.Linear
+	if v.prepared || l == nil {
+		return nil
+	}
+	if l.Op == plan.IsAggregate && v.Aggregates[l.Index].Func == plan.Avg {
+		pairs, err := aggregate.NewPairs(v.Aggregates[l.Index].Arg, v.Rows)
+		if err != nil {
+			return err
+		}
+		v.average = newAverage(v.w, v.Aggregates[l.Index].Arg, v.Rows, pairs)
+	} else if q, err := aggregate.NewQuantity(l, v.Aggregates, v.Params, v.Rows); err != nil {
+		return err
+	} else if q != nil {
+		v.coded = newCoded(v.w, q, v.Summarised && q.IsSum())
+	}
+	v.prepared = true
+	return nil
+}
+
+// methods returns those that may serve a question, in the order to try them.
+func (v *Value) methods(q question) ([]method, error) {
+	if err := v.prepare(); err != nil {
+		return nil, err
+	}
+	t, list, c, a := tuning.Of(v.w.Ctx), listed{v, q.digits, q.margin}, v.coded, v.average
+	switch {
+	case a != nil && len(a.pairs.Conds) > t.FewRows && q.form != askValues:
+		short := len(a.pairs.Conds) <= t.ListRows
+		listFirst := q.form == askSpan && short || q.form == askBins && q.digits == dist.Absolute && short ||
+			q.form == askQuantile && q.digits != dist.Extreme && (short || v.w.Options.Tolerance <= 0 && len(a.pairs.Conds) <= maxListRows)
+		if list.digits = dist.Cheap; listFirst {
+			return []method{list, a}, nil
+		}
+		return []method{a}, nil
+	case a != nil && q.form == askKinds:
+		return []method{a}, nil
+	case c == nil, c.Slack > 0 && len(c.Conds) <= t.FewRows && q.form != askKinds:
+		return []method{list}, nil
+	case c.Slack > 0: // a list keeps all the digits
+		return []method{c, list}, nil
+	case c.IsSum() || v.w.Options.Method != dist.Auto || q.form == askKinds || q.form == askMoments || q.form == askValues:
+		return []method{c}, nil
+	}
+	if easy, err := c.tree.Easy(); easy || err != nil {
+		return []method{c}, err
+	}
+	return []method{entangledMax{c}}, nil
+}
+
+// ask puts a question to each method, until one gives an answer that is good enough.
+// Failing that it returns the first answer, or else the first refusal.
+func ask[T any](v *Value, q question, put func(method) (T, error), enough func(T) bool) (first T, refusal error) {
+	methods, err := v.methods(q)
+	if err != nil {
+		return first, err
+	}
+	answered := false
+	for _, m := range methods {
+		answer, err := put(m)
+		switch {
+		case err == nil && (len(methods) == 1 || enough == nil || enough(answer)):
+			return answer, nil
+		case err == nil && !answered:
+			first, answered = answer, true
+		case err == nil:
+		case errors.Is(err, ErrUnevaluated), !fault.Is(err, fault.TooLarge):
+			return first, err
+		default:
+			refusal = cmp.Or(refusal, err)
+		}
+	}
+	if answered {
+		return first, nil
+	}
+	return first, refusal
+}

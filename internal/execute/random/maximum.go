@@ -1,0 +1,115 @@
+package random
+
+import (
+	"math"
+	"slices"
+
+	"github.com/pqsh/pqsh/internal/dist"
+	"github.com/pqsh/pqsh/internal/execute/aggregate"
+	"github.com/pqsh/pqsh/internal/value"
+	"github.com/pqsh/pqsh/lineage"
+)
+
+// entangledMax is the method for a MIN or MAX whose tree is hard to compile. That it
+// reaches a code is a plain disjunction, for which there are better methods and bounds.
+type entangledMax struct {
+	*coded
+}
+
+// within returns the lineage of the rows whose codes are from lo to hi.
+func (m entangledMax) within(lo, hi int64) (conds []lineage.Expr) {
+	for i, code := range m.Codes {
+		if lo <= code && code <= hi {
+			conds = append(conds, m.Conds[i])
+		}
+	}
+	return conds
+}
+
+// bins takes each as the difference of two disjunctions. If that leaves too few
+// digits, it asks for the event itself, whose bounds are poorer as a rule.
+func (m entangledMax) bins(cuts []aggregate.Cut, need dist.Need) (bins []dist.Estimate, err error) {
+	edges, margin := m.edges(cuts), need.Margin.Scaled(0.5/float64(max(need.Parts(), 1)))
+	if !need.Tails {
+		margin = dist.Within(margin.Absolute)
+	}
+	// rows returns those of a bin, in the order of codes, and those above it.
+	rows := func(i int) (inside, above []lineage.Expr) {
+		lo, hi := int64(math.MinInt64), int64(math.MaxInt64)
+		if i > 0 {
+			lo = edges[i-1]
+		}
+		if i < len(edges) {
+			hi, above = edges[i]-1, m.within(edges[i], math.MaxInt64)
+		}
+		return m.within(lo, hi), above
+	}
+	bins = make([]dist.Estimate, len(edges)+1)
+	var higher dist.Estimate
+	for i := range slices.Backward(bins) {
+		if inside, above := rows(i); inside != nil {
+			reached, err := m.w.Chance(append(inside, above...), margin)
+			if err != nil {
+				return nil, err
+			}
+			bins[i], higher = difference(reached, higher, need), reached
+		} else if err := m.w.Ctx.Err(); err != nil {
+			return nil, err
+		}
+	}
+	bins = append(inCodeOrder(m.coded, bins), difference(dist.Exactly(1), higher, need))
+	for i, bin := range bins {
+		margin, short := need.Short(bins, i)
+		if !short && !(need.Tails && need.Wants(i) && bin.How == dist.Rounded && !bin.Exact()) {
+			continue
+		}
+		inside, above := []lineage.Expr{lineage.True}, m.Conds
+		if i <= len(edges) && m.Reversed {
+			inside, above = rows(len(edges) - i)
+		} else if i <= len(edges) {
+			inside, above = rows(i)
+		}
+		own, err := m.w.Unless(inside, above, margin)
+		if err != nil {
+			return nil, err
+		}
+		bins[i] = bin.Narrowed(own)
+	}
+	return bins, nil
+}
+
+// difference is Minus, allowing for the digits that cancel if a question needs them.
+func difference(whole, part dist.Estimate, need dist.Need) dist.Estimate {
+	if !need.Tails || part.Hi == 0 {
+		return whole.Minus(part)
+	}
+	return dist.Doubt{Margin: dist.Within(1e-14 * whole.Hi), How: dist.Rounded}.Widen(whole.Minus(part))
+}
+
+func (m entangledMax) quantile(q float64, margin dist.Margin) (Quantile, error) {
+	s, err := newSearch(m.w, m.Conds, q, margin)
+	if err != nil || !s.some.Possible() {
+		return Quantile{Rank: dist.Exactly(min(q, 1-q))}, err
+	}
+	codes := inCodeOrder(m.coded, slices.Compact(slices.Sorted(slices.Values(m.Codes))))
+	halve := func(lo, hi int64) (int64, bool) { return (lo + hi) / 2, true }
+	at, rank, err := s.bisect(0, int64(len(codes)-1), false, halve, func(i int64) (dist.Estimate, error) {
+		edge := max(codes[i], codes[i+1])
+		above := m.within(edge, math.MaxInt64)
+		tail, err := m.w.Chance(above, s.tailMargin())
+		if s.fromTop() == m.Reversed && err == nil { // the nearer end is that of the lower codes
+			if tail = difference(s.some, tail, dist.Need{Tails: true}); !s.tailMargin().Holds(tail) && s.off(tail).Lo <= 0 && s.off(tail).Hi >= 0 {
+				var own dist.Estimate
+				own, err = m.w.Unless(m.within(math.MinInt64, edge-1), above, s.tailMargin())
+				tail = tail.Narrowed(own)
+			}
+		}
+		return s.off(tail), err
+	})
+	return Quantile{m.Value(codes[at]), rank}, err
+}
+
+func (m entangledMax) span() (Span, error) {
+	ends := inCodeOrder(m.coded, []value.Value{m.Value(slices.Min(m.Codes)), m.Value(slices.Max(m.Codes))})
+	return Span{ends[0], ends[1]}, nil
+}

@@ -1,0 +1,107 @@
+package random
+
+import (
+	"slices"
+
+	"github.com/pqsh/pqsh/internal/dist"
+	"github.com/pqsh/pqsh/internal/execute/aggregate"
+	"github.com/pqsh/pqsh/internal/meter"
+	"github.com/pqsh/pqsh/internal/plan"
+	"github.com/pqsh/pqsh/internal/value"
+	"github.com/pqsh/pqsh/lineage"
+)
+
+// Outcomes is the joint law of a Value's aggregates. It is the one place where a
+// law becomes SQL values.
+type Outcomes struct {
+	*aggregate.Expression
+	Law *dist.Law
+	// Compiled is the doubt of a tree that is not exact, and Inherited that of the
+	// stages beneath. That of trimming is the Law's.
+	Compiled, Inherited dist.Doubt
+
+	v *Value
+}
+
+// Use is what the outcomes are for.
+type Use uint8
+
+const (
+	// Shown outcomes are answers, and may be sampled.
+	Shown Use = iota
+	// Computed outcomes go into an expression, which may tell 1 from 1.0.
+	Computed
+	// Staged outcomes are Computed, but any set of them may be asked about.
+	Staged
+)
+
+// Outcomes lists them, with the unlikely ones that digits asks for if it can.
+func (v *Value) Outcomes(use Use, digits dist.Digits, margin dist.Margin) (*Outcomes, error) {
+	var style aggregate.Style
+	if use != Shown {
+		style |= aggregate.Typed
+	}
+	if v.Summarised {
+		style |= aggregate.ZeroSums
+	}
+	var aggregates []plan.Aggregate
+	for _, i := range v.Quantity.Aggregates {
+		aggregates = append(aggregates, v.Aggregates[i])
+	}
+	e, err := aggregate.Build(aggregates, v.Rows, style)
+	if err != nil {
+		return nil, err
+	}
+	if use == Shown && e.Silent != nil { // the rest is for the outcome of those rows alone
+		margin.Absolute /= 2
+	}
+	tree := v.w.Aggregate(e.Terms)
+	if err := tree.Reach(margin.Absolute, use != Staged); err != nil {
+		return nil, err
+	}
+	law, err := v.w.Evaluator.Outcomes(tree.Node, digits)
+	return &Outcomes{e, law, tree.Own, tree.Inherited, v}, err
+}
+
+// Each calls visit with the code, values and probability of each outcome that is
+// not the empty one and not below a probability. The values follow those in dst,
+// and last only for the call. It reserves so many values for each.
+func (o *Outcomes) Each(dst []value.Value, least float64, kept int, visit func(code int64, values []value.Value, p float64)) error {
+	const valueBytes, steps = 32, 64
+	if err := meter.Reserve(o.v.w.Ctx, o.Law.Len()*kept*valueBytes); err != nil {
+		return err
+	}
+	tab := meter.NewTab(o.v.w.Ctx)
+	for code, p := range o.Law.All() {
+		if p < least {
+			continue
+		}
+		values, err := o.Values(dst, code)
+		if err == nil {
+			err = tab.Charge(steps)
+		}
+		if err != nil {
+			return err
+		}
+		visit(code, values, p)
+	}
+	return nil
+}
+
+// underflows stands for the outcomes that are too unlikely for a float64.
+var underflows = dist.Doubt{Margin: dist.Within(1e-299), How: dist.Trimmed}
+
+// Negligible is a doubt that only such outcomes add up to. It matters to extremes alone.
+const Negligible = 1e-290
+
+// Lacking returns the doubt of the outcomes that the list may lack. Those that
+// underflow are taken to exist if some that are listed come near to it.
+func (o *Outcomes) Lacking() dist.Doubt {
+	const nearUnderflow = 1e-200
+	_, probs := o.Law.Slices()
+	lacking := o.Compiled.Plus(o.Compiled).Plus(o.Law.Doubt()) // once for the law, and once for the values that it lacks
+	if len(probs) > 0 && (slices.Min(probs) < nearUnderflow || o.Law.Empty < nearUnderflow && len(o.Conds) > 50 && !slices.Contains(o.Conds, lineage.True)) {
+		return lacking.Plus(underflows)
+	}
+	return lacking
+}

@@ -1,0 +1,220 @@
+// Package random is a group's random value: an aggregate, several of them, or an
+// expression over them. Listings, stages and summaries all put their questions to
+// a Value, and each question says how well it must be answered.
+//
+// choose.go picks the methods that may serve a question. They are a sum or maximum
+// of codes (coded.go), an average by way of sums (average.go), a maximum by way of
+// disjunctions (maximum.go) and, last, a list of every outcome (listed.go).
+package random
+
+import (
+	"math"
+
+	"github.com/pqsh/pqsh/internal/dist"
+	"github.com/pqsh/pqsh/internal/execute/aggregate"
+	"github.com/pqsh/pqsh/internal/execute/solver"
+	"github.com/pqsh/pqsh/internal/fault"
+	"github.com/pqsh/pqsh/internal/plan"
+	"github.com/pqsh/pqsh/internal/value"
+)
+
+// Spec says which value is meant.
+type Spec struct {
+	// Aggregates are those of a stage, and Quantity is an expression over some of
+	// them. If it is nil, the value is all of them together.
+	Aggregates []plan.Aggregate
+	Quantity   *plan.Quantity
+	Params     []value.Value
+	Rows       *aggregate.Rows
+	// Summarised is set inside a summary, where a SUM of no rows is 0.
+	Summarised bool
+	// Lists, if set, keeps the lists that are made, for a later Value to use.
+	Lists *Lists
+}
+
+// Value is a random value. It keeps what it works out, for as long as its worker
+// is at the group. It is not for concurrent use.
+type Value struct {
+	Spec
+	w *solver.Worker
+
+	prepared bool
+	coded    *coded   // if it is a sum or maximum
+	average  *average // if it is an AVG
+	viaLists map[*List]*coded
+}
+
+// New returns a Value. It does no work until it is asked a question.
+func New(w *solver.Worker, spec Spec) *Value {
+	if spec.Lists == nil {
+		spec.Lists = &Lists{}
+	}
+	if spec.Quantity == nil {
+		spec.Quantity = &plan.Quantity{}
+		for i := range spec.Aggregates {
+			spec.Quantity.Aggregates = append(spec.Quantity.Aggregates, i)
+		}
+		if len(spec.Aggregates) == 1 {
+			spec.Quantity.Linear = &plan.Linear{Op: plan.IsAggregate}
+		}
+	}
+	return &Value{Spec: spec, w: w}
+}
+
+// Margin returns how far off the query allows an answer to be.
+func (v *Value) Margin() dist.Margin { return v.w.Margin() }
+
+// Kinds says what a Value's values are, apart from NULL.
+type Kinds struct{ Numeric, Integer bool }
+
+// Kinds returns them, before a question that needs some digits.
+func (v *Value) Kinds(digits dist.Digits) (Kinds, error) {
+	return ask(v, question{askKinds, digits, v.Margin()}, method.kinds, nil)
+}
+
+// Bins returns the probability of each range that ascending cuts make, and last
+// that of NULL. The values must be numbers, unless there are no cuts.
+func (v *Value) Bins(cuts []aggregate.Cut, need dist.Need) ([]dist.Estimate, error) {
+	q := question{askBins, dist.Absolute, need.Margin}
+	if need.Tails && len(cuts) > 0 {
+		q.digits = dist.Relative
+	}
+	return ask(v, q, func(m method) ([]dist.Estimate, error) { return m.bins(cuts, need) }, need.Met)
+}
+
+// Null returns the probability that the value is NULL, if it is not tiny.
+func (v *Value) Null() (dist.Estimate, error) {
+	bins, err := v.Bins(nil, dist.Need{Margin: v.Margin(), Wanted: []bool{false, true}})
+	if err != nil {
+		return dist.Estimate{}, err
+	}
+	return bins[1], nil
+}
+
+// Truth returns the probability that the value passes as a condition.
+func (v *Value) Truth() (dist.Estimate, error) {
+	list, err := v.list(dist.Relative, v.Margin())
+	if err != nil {
+		return dist.Estimate{}, err
+	}
+	return list.truth(), nil
+}
+
+// Quantile is a value near a rank, given that the random value is not NULL.
+type Quantile struct {
+	Value value.Value
+	// Rank is the rank that was asked for, from the nearer end, with bounds on one
+	// that Value is sure to have.
+	Rank dist.Estimate
+}
+
+// Quantile returns the least value v with P(X ≤ v) ≥ q, or one whose rank is near.
+func (v *Value) Quantile(q float64) (Quantile, error) {
+	asked := question{askQuantile, dist.Relative, v.Margin()}
+	if q == 0 || q == 1 {
+		asked.digits = dist.Extreme
+	}
+	return ask(v, asked, func(m method) (Quantile, error) { return m.quantile(q, asked.margin) },
+		func(found Quantile) bool { return asked.margin.Holds(found.Rank) })
+}
+
+// Moments are those of a value, given that it is not NULL. If unlikely outcomes
+// had to be left out, nothing is sure, and their bounds are infinite.
+type Moments struct {
+	Mean, Variance dist.Estimate
+	OK             bool // false if the value is always NULL
+}
+
+// Moments returns the mean, and the variance if it is wanted.
+func (v *Value) Moments(withVariance bool) (Moments, error) {
+	lacking := v.w.Missing.Absolute > Negligible
+	if lacking && v.w.Missing.How&^(dist.Trimmed|dist.Inherited) != 0 {
+		return Moments{}, errInexactStage
+	}
+	m, err := ask(v, question{askMoments, dist.Moment, dist.Margin{}}, func(m method) (Moments, error) { return m.moments(withVariance) }, nil)
+	switch {
+	case err != nil:
+		return Moments{}, err
+	case math.IsNaN(m.Mean.P) || withVariance && math.IsNaN(m.Variance.P):
+		return Moments{}, errInfinite
+	case lacking:
+		return m.unbounded(), nil
+	}
+	return m, nil
+}
+
+var (
+	errInexactStage = fault.New(fault.TooLarge, "a mean or variance must be exact or within bounds, but an aggregate beneath it could only be approximated")
+	errInfinite     = fault.New(fault.TooLarge, "there is no mean or variance to give, since the value or its square can be too large for a REAL")
+)
+
+func (m Moments) unbounded() Moments {
+	m.Mean = dist.Estimate{P: m.Mean.P, Lo: math.Inf(-1), Hi: math.Inf(1), How: dist.Trimmed}
+	m.Variance = dist.Estimate{P: m.Variance.P, Hi: math.Inf(1), How: dist.Trimmed}
+	return m
+}
+
+// momentsOf bounds moments that were found from laws with a doubt. If every world's
+// probability is right to a share r of itself, the mean is off by at most
+// r·E|X − mean| / (1 − r), and the variance by a factor of (1 + r) / (1 − r).
+func momentsOf(m dist.Moments, d dist.Doubt) (Moments, error) {
+	r := d.Relative
+	if !(r < 1) {
+		return Moments{}, errInexactStage
+	}
+	mean, variance := dist.Exactly(m.Mean), dist.Exactly(m.Variance)
+	if r > 0 {
+		off, factor := r*math.Sqrt(m.Variance)/(1-r), (1+r)/(1-r)
+		mean = dist.Estimate{P: m.Mean, Lo: m.Mean - off, Hi: m.Mean + off, How: d.How}
+		variance = dist.Estimate{P: m.Variance, Lo: m.Variance / factor, Hi: m.Variance * factor, How: d.How}
+	}
+	return Moments{mean, variance, m.OK}, nil
+}
+
+// Span is values between which nearly all the mass lies, or NULLs.
+type Span struct{ Lo, Hi value.Value }
+
+// Span returns them.
+func (v *Value) Span() (Span, error) {
+	return ask(v, question{askSpan, dist.Absolute, v.Margin()}, method.span, nil)
+}
+
+// Outcome is a value and its probability.
+type Outcome struct {
+	Value value.Value
+	dist.Estimate
+}
+
+// Cursor gives the next value, or NULL at the end.
+type Cursor func() (Outcome, error)
+
+// Cursor lists the values, apart from NULL, down to the cutoff.
+func (v *Value) Cursor(order dist.Order) (Cursor, error) {
+	return ask(v, question{askValues, dist.Absolute, v.Margin()}, func(m method) (Cursor, error) { return m.cursor(order) }, nil)
+}
+
+// Lazy reports whether a Cursor gives each value once, without listing them all.
+func (v *Value) Lazy() (bool, error) {
+	if err := v.prepare(); err != nil || v.coded == nil || !v.coded.OneToOne() {
+		return false, err
+	}
+	return v.coded.tree.Easy()
+}
+
+// Presence returns the probability that some row adds to the aggregate, and that
+// none does though the group exists, as it always does with no GROUP BY. The value
+// must be Lazy.
+func (v *Value) Presence(always bool) (some, none dist.Estimate, err error) {
+	c := v.coded
+	if some, err = v.w.Chance(c.Conds, v.Margin()); err != nil {
+		return some, none, err
+	} else if !always {
+		none, err = v.w.Unless(c.Silent, c.Conds, v.Margin())
+		return some, none, err
+	}
+	variable, err := c.reach(0)
+	if err == nil {
+		none.P, err = variable.Empty()
+	}
+	return some, c.tree.Doubt().Widen(dist.Exactly(none.P)), err
+}

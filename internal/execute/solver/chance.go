@@ -1,0 +1,56 @@
+package solver
+
+import (
+	"github.com/pqsh/pqsh/internal/dist"
+	"github.com/pqsh/pqsh/internal/dtree"
+	"github.com/pqsh/pqsh/internal/execute/sample"
+	"github.com/pqsh/pqsh/lineage"
+)
+
+// Chance returns the probability that one of conds holds. Its own error is within
+// the absolute margin, and within the relative one if that can be had.
+func (w *Worker) Chance(conds []lineage.Expr, margin dist.Margin) (dist.Estimate, error) {
+	if p, ok := w.compiler.Row(conds); ok && w.Watch == nil {
+		return w.Missing.Widen(dist.Exactly(p)), nil
+	}
+	return w.chance(func() []lineage.Expr { return conds }, margin)
+}
+
+// Unless is Chance for one of conds holding and none of others. Taking it as a
+// difference would cancel its digits.
+func (w *Worker) Unless(conds, others []lineage.Expr, margin dist.Margin) (dist.Estimate, error) {
+	if len(conds) == 0 {
+		return dist.Estimate{}, nil
+	}
+	return w.chance(func() []lineage.Expr {
+		store := w.compiler.Store()
+		return []lineage.Expr{store.And(store.Or(conds...), store.Or(others...).Not())}
+	}, margin)
+}
+
+// chance makes its formulas anew for each try, since the compiler forgets them.
+func (w *Worker) chance(conds func() []lineage.Expr, margin dist.Margin) (dist.Estimate, error) {
+	t := w.newTree(w.Inherited(conds()), nil, func() (*dtree.Node, error) { return w.compiler.Any(conds()) })
+	compiled, err := t.compileWithin(margin.Absolute, true)
+	if err != nil {
+		return dist.Estimate{}, err
+	}
+	if !compiled {
+		sampled, err := w.request(margin).Chance(conds())
+		return t.Inherited.Widen(sampled), err
+	}
+	t.show()
+	for better := true; better && err == nil && !margin.Holds(t.known); {
+		better, err = t.Tighten(margin.Aim(t.known))
+	}
+	return t.Inherited.Widen(t.known), err
+}
+
+// request returns what to ask of the sampler. The risk is divided among the
+// query's rounds of hard groups, those groups, and each group's estimates, by
+// the series 1/2 + 1/6 + 1/12 + … where their number is not known beforehand.
+func (w *Worker) request(margin dist.Margin) sample.Request {
+	w.samples++
+	parts := float64(w.rounds*(w.rounds+1)) * float64(w.hard) * float64(w.samples*(w.samples+1))
+	return sample.Request{Ctx: w.Ctx, Store: w.compiler.Store(), Seed: w.Seed, Margin: margin, Risk: w.Risk / parts, Trace: w.Options.Trace}
+}

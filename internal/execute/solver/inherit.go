@@ -1,0 +1,63 @@
+package solver
+
+import (
+	"github.com/pqsh/pqsh/internal/dist"
+	"github.com/pqsh/pqsh/lineage"
+)
+
+// Inheritance is the doubt that stages pass on to what is built on them.
+type Inheritance struct {
+	// Missing is that of the outcomes that stages have no rows for. It bears on
+	// every answer, since a missing row might have led to any.
+	Missing dist.Doubt
+	// laws has that of each aggregate whose law is not exact, by its unit. It bears
+	// only on the lineage that tests the aggregate.
+	laws        map[lineage.Expr]dist.Doubt
+	approximate bool // whether any of it is more than trimming
+}
+
+// Lack records the doubt of outcomes that have no rows.
+func (in *Inheritance) Lack(d dist.Doubt) {
+	in.Missing = in.Missing.Plus(in.passOn(d))
+}
+
+// Distrust records the doubt of an aggregate's law, with all that it inherited.
+func (in *Inheritance) Distrust(unit lineage.Expr, d dist.Doubt) {
+	if d.Absolute == 0 {
+		return
+	} else if in.laws == nil {
+		in.laws = map[lineage.Expr]dist.Doubt{}
+	}
+	in.laws[unit] = in.passOn(d)
+}
+
+func (in *Inheritance) passOn(d dist.Doubt) dist.Doubt {
+	in.approximate = in.approximate || d.Absolute > 0 && d.How&^(dist.Trimmed|dist.Inherited) != 0
+	d.How |= dist.Inherited
+	return d
+}
+
+// Inherited returns the doubt that some lineage has from the stages beneath it.
+func (w *Worker) Inherited(conds []lineage.Expr) dist.Doubt { return w.Missing.Plus(w.LawDoubt(conds)) }
+
+// LawDoubt returns the part of that which is due to the aggregates that it tests.
+func (w *Worker) LawDoubt(conds []lineage.Expr) (total dist.Doubt) {
+	if w.laws == nil {
+		return total
+	}
+	store, seen := w.compiler.Store(), map[lineage.Expr]bool{}
+	var visit func([]lineage.Expr)
+	visit = func(conds []lineage.Expr) {
+		for _, cond := range conds {
+			if unit := store.Unit(cond); unit.Kind() != lineage.Atom && !seen[unit] {
+				if seen[unit] = true; unit.Kind() == lineage.Conjunction {
+					visit(store.Parts(unit))
+				} else {
+					total = total.Plus(w.laws[unit])
+				}
+			}
+		}
+	}
+	visit(conds)
+	return total
+}

@@ -1,0 +1,280 @@
+package solver
+
+import (
+	"fmt"
+	"math"
+
+	"github.com/pqsh/pqsh/compile"
+	"github.com/pqsh/pqsh/internal/dist"
+	"github.com/pqsh/pqsh/internal/dtree"
+	"github.com/pqsh/pqsh/internal/execute/aggregate"
+	"github.com/pqsh/pqsh/internal/fault"
+)
+
+// Budgets are in units of compile's work, not of time, so that a query takes
+// the same path on every run. The others are in packages tuning and meter.
+const (
+	workPerSecond = 5e7
+	// neededWork is the budget for a result that cannot be approximated.
+	neededWork = 150_000_000
+	unlimited  = math.MaxInt / 2
+)
+
+// Tree is some lineage, compiled as far as questions have needed.
+type Tree struct {
+	// Node is nil until Reach has succeeded.
+	Node *dtree.Node
+	// Own is the doubt of a Node that was compiled in part, or sampled. It holds for
+	// any one value or range of values, of the aggregate or of an expression over it.
+	Own dist.Doubt
+	// Inherited is that of the stages on which the lineage rests.
+	Inherited dist.Doubt
+
+	w       *Worker
+	compile func() (*dtree.Node, error)
+	terms   *aggregate.Terms // nil for an event
+
+	shown        *dtree.Node
+	failedWithin int           // the largest budget that was too little to be exact
+	floor        float64       // of the next round of refining
+	refined      int           // the work of the rounds so far
+	known        dist.Estimate // of an event; for an aggregate, Hi is the least doubt so far
+}
+
+func (w *Worker) newTree(inherited dist.Doubt, terms *aggregate.Terms, compile func() (*dtree.Node, error)) *Tree {
+	return &Tree{Inherited: inherited, w: w, compile: compile, terms: terms, failedWithin: -1, floor: 0.1, known: dist.Estimate{P: 0.5, Hi: 1}}
+}
+
+// Aggregate returns the tree of some terms. It does no work yet.
+func (w *Worker) Aggregate(t aggregate.Terms) *Tree {
+	return w.newTree(w.Inherited(t.Conds), &t, func() (*dtree.Node, error) { return w.compiler.Aggregate(t.Monoid, t.Conds, t.Codes) })
+}
+
+// Given returns a tree that is as good as it will get.
+func (w *Worker) Given(node *dtree.Node, doubt dist.Doubt) *Tree {
+	return &Tree{Node: node, Inherited: doubt, w: w, shown: node}
+}
+
+// Doubt returns how far off the tree's probabilities may be.
+func (t *Tree) Doubt() dist.Doubt { return t.Own.Plus(t.Inherited) }
+
+// try compiles within a budget, guessing below a floor, and keeps the result if it
+// is the best so far. It reports whether the budget was enough.
+func (t *Tree) try(budget int, floor float64) (ok bool, err error) {
+	c := t.w.compiler
+	c.Budget, c.Floor = budget, floor
+	node, err := t.compile()
+	if err == compile.ErrBudget {
+		return false, nil
+	} else if err != nil {
+		return false, err
+	}
+	_, slack := c.Spent()
+	own := dist.Doubt{Margin: dist.Within(slack), How: dist.Approximated}
+	if t.terms != nil {
+		t.known.Hi = min(t.known.Hi, slack)
+	} else if chance, err := t.w.Evaluator.Chance(node); err != nil {
+		return false, err
+	} else if t.known = own.Widen(dist.Exactly(chance.P)).Narrowed(t.known); slack <= 1e-12*chance.P {
+		own, t.known = dist.Doubt{}, dist.Exactly(chance.P)
+	}
+	if t.Node == nil || own.Absolute < t.Own.Absolute {
+		t.Node, t.Own = node, own
+	}
+	return true, nil
+}
+
+// exactly reports whether the tree is exact, or can be made so within a budget.
+func (t *Tree) exactly(budget int) (ok bool, err error) {
+	if t.within(0) || budget <= t.failedWithin {
+		return t.within(0), nil
+	}
+	if ok, err = t.try(budget, 0); !ok {
+		t.failedWithin = budget
+	}
+	return ok, err
+}
+
+func (t *Tree) within(absolute float64) bool { return t.Node != nil && t.Own.Absolute <= absolute }
+
+// Easy reports whether the tree can be exact at little cost.
+func (t *Tree) Easy() (bool, error) {
+	ok, err := t.exactly(t.w.tuning.EasyWork)
+	switch {
+	case ok || err != nil:
+		return ok, err
+	case t.w.hard == 0:
+		return false, errHard
+	}
+	return t.exactly(t.w.budget.Compile / 5)
+}
+
+// Reach makes a Node whose own doubt is at most a margin, or returns an error.
+// It samples worlds only as a last resort, and if it may.
+func (t *Tree) Reach(absolute float64, maySample bool) error {
+	if !maySample && t.Own.How&dist.Sampled != 0 {
+		t.Node, t.Own = nil, dist.Doubt{}
+	}
+	if compiled, err := t.compileWithin(absolute, maySample); err != nil {
+		return err
+	} else if !compiled {
+		if t.Node, err = t.w.request(dist.Within(absolute)).Tree(t.terms.Monoid, t.terms.Conds, t.terms.Codes); err != nil {
+			return err
+		}
+		t.Own = dist.Doubt{Margin: dist.Within(absolute), How: dist.Sampled}
+	}
+	t.show()
+	return nil
+}
+
+// show shows the Node to whoever watches, unless they have seen it.
+func (t *Tree) show() {
+	if w := t.w; w.Watch != nil && t.Node != t.shown {
+		var text func(int64) string
+		if t.shown = t.Node; t.terms != nil {
+			text = t.terms.Show
+		}
+		w.Watch(w.Group, t.Node, text)
+	}
+}
+
+// compileWithin decides how hard to try for an exact tree, and what to do instead.
+// It reports false if the lineage is to be sampled.
+func (t *Tree) compileWithin(absolute float64, maySample bool) (compiled bool, err error) {
+	w := t.w
+	maySample = maySample && absolute > 0 && w.Risk > 0
+	switch forced := maySample && w.Options.Method == dist.Sample; {
+	case t.within(absolute):
+		return true, nil
+	case forced && w.hard == 0:
+		return false, errHard
+	case forced:
+		return false, nil
+	}
+	if ok, err := t.exactly(w.tuning.EasyWork); ok || err != nil {
+		return ok, err
+	}
+	if t.terms == nil { // bounds on the whole formula are cheap, and often enough
+		if _, err := t.try(unlimited, math.Inf(1)); err != nil || t.within(0) || t.within(absolute) && w.Options.Tolerance > 0 {
+			return true, err
+		}
+	}
+	if w.hard == 0 {
+		return false, errHard
+	}
+	defer func() {
+		if err == nil {
+			w.reached.Store(nil)
+		}
+	}()
+	t.publish(absolute)
+	budget := w.budget.Compile
+	switch {
+	case w.Options.Tolerance == 0:
+		budget = unlimited
+	case absolute == 0:
+		budget = neededWork
+	case w.Options.Tolerance > 0:
+		budget /= 5
+	}
+	if ok, err := t.exactly(budget); ok || err != nil {
+		return ok, err
+	}
+	w.compiler.Forget()
+	if absolute == 0 {
+		return false, t.refuseExact()
+	}
+	return t.refine(absolute, maySample)
+}
+
+// refine compiles ever more of the tree, until its error is within a margin.
+func (t *Tree) refine(absolute float64, maySample bool) (compiled bool, err error) {
+	w, lastWork, lastSlack := t.w, 0, 1.0
+	for !t.within(absolute) {
+		budget := unlimited
+		if maySample {
+			budget = max(0, w.tuning.RefineWork-t.refined)
+		}
+		work, ok, err := t.round(budget)
+		if err != nil || t.within(absolute) {
+			return true, err
+		}
+		t.publish(absolute)
+		slack, late := t.Own.Absolute, t.refined > w.tuning.RefineWork
+		switch {
+		case maySample && (!ok || late):
+			return false, nil
+		case !ok || late && w.hopeless(work, lastWork, slack/lastSlack, absolute/slack):
+			return false, fault.New(fault.TooLarge, "the lineage is too entangled to be bounded within %g before the timeout; so far, %s. %s",
+				dist.MarginOf(w.Options.Tolerance).Absolute, t.describe(), w.Remedy())
+		}
+		lastWork, lastSlack = work, slack
+	}
+	return true, nil
+}
+
+// round compiles the tree again with a lower floor.
+func (t *Tree) round(budget int) (work int, ok bool, err error) {
+	ok, err = t.try(budget, t.floor)
+	work, _ = t.w.compiler.Spent()
+	t.floor, t.refined = t.floor/3, t.refined+work
+	t.w.compiler.Forget()
+	return work, ok, err
+}
+
+// Tighten tries, within the group's budget, to bring the tree's own doubt down to
+// a margin. It reports whether there is a better Node.
+func (t *Tree) Tighten(absolute float64) (better bool, err error) {
+	if t.within(absolute) || t.Own.How&dist.Sampled != 0 {
+		return false, nil
+	} else if t.w.hard == 0 {
+		return false, errHard
+	}
+	before := t.Own.Absolute
+	t.floor = min(t.floor, before/3)
+	for ok := true; ok && err == nil && !t.within(absolute) && t.floor > 0; {
+		left := 3*t.w.tuning.RefineWork/t.w.hard - t.refined
+		if ok = left > 0; ok {
+			_, ok, err = t.round(left)
+		}
+	}
+	t.show()
+	return t.Own.Absolute < before, err
+}
+
+// hopeless reports whether, at the rate of the last round, the error would take
+// a hundred times the timeout to shrink by the factor that it must. The margin
+// is wide because the rate improves as formulas get smaller.
+func (w *Worker) hopeless(work, lastWork int, shrank, mustShrink float64) bool {
+	if w.Timeout == 0 || work <= lastWork || work < easilyRepeated {
+		return false
+	}
+	rounds := math.Log(mustShrink) / math.Log(min(shrank, 0.999))
+	return float64(work)*math.Pow(float64(work)/float64(max(lastWork, 1)), rounds) > 100*w.Timeout.Seconds()*workPerSecond
+}
+
+// easilyRepeated is too little work for its growth to say anything.
+const easilyRepeated = 100_000
+
+func (t *Tree) describe() string {
+	switch {
+	case t.terms == nil:
+		return "an answer's probability is " + t.Inherited.Widen(t.known).Between()
+	case t.known.Hi < 1:
+		return fmt.Sprintf("an aggregate's probabilities are known within %.3g", t.known.Hi*1.005)
+	}
+	return "an aggregate's probabilities are only known to be between 0 and 1"
+}
+
+func (t *Tree) publish(absolute float64) {
+	t.w.reached.Store(new(t.describe()))
+	t.w.reachedMoment.Store(absolute == 0 && t.w.Options.Tolerance != 0)
+}
+
+func (t *Tree) refuseExact() error {
+	if t.w.Options.Tolerance == 0 {
+		return fault.New(fault.TooLarge, "the lineage is too entangled for an exact answer; so far, %s. %s", t.describe(), t.w.Remedy())
+	}
+	return fault.New(fault.TooLarge, "the lineage is too entangled to compile, and a mean or variance cannot be approximated with bounds. "+
+		"Ask for a QUANTILE, PROBABILITY or HISTOGRAM, or SET tolerance = 0 to go on trying until the timeout")
+}
