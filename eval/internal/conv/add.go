@@ -135,8 +135,15 @@ func (ad Adder) Add(ctx context.Context, x, y *Series) (Series, error) {
 	if p.time > MaxTime {
 		return Series{}, dist.TooSlow()
 	}
-	a, b := x.regrid(p.step, p.gap), y.regrid(p.step, p.gap)
+	a, err := x.regrid(ctx, p.step, p.gap)
+	if err != nil {
+		return Series{}, err
+	}
 	defer a.Release()
+	b, err := y.regrid(ctx, p.step, p.gap)
+	if err != nil {
+		return Series{}, err
+	}
 	defer b.Release()
 	if len(a.runs) < len(b.runs) {
 		a, b, p.onlyA, p.onlyB = b, a, p.onlyB, p.onlyA
@@ -174,7 +181,7 @@ func (ad Adder) Merge(ctx context.Context, x, y *Series) (Series, error) {
 // layOut returns blank cells for every code that the sum may have.
 func (p *plan) layOut(ctx context.Context, a, b *Series) (canvas, error) {
 	if whole, ok := p.oneSpan(a, b); ok {
-		return newCanvas([]span{whole}, p.step)
+		return newCanvas(ctx, []span{whole}, p.step)
 	}
 	var spans []span
 	var err error
@@ -182,15 +189,15 @@ func (p *plan) layOut(ctx context.Context, a, b *Series) (canvas, error) {
 		spans, err = sumset(ctx, a, b, b.runs)
 	}
 	if p.onlyB && err == nil {
-		spans, err = union(spans, shifted(b, 0, 0), p.step)
+		spans, err = union(ctx, spans, shifted(b, 0, 0), p.step)
 	}
 	if p.onlyA && err == nil {
-		spans, err = union(spans, shifted(a, 0, 0), p.step)
+		spans, err = union(ctx, spans, shifted(a, 0, 0), p.step)
 	}
 	if err != nil {
 		return canvas{}, err
 	}
-	return newCanvas(spans, p.step)
+	return newCanvas(ctx, spans, p.step)
 }
 
 // oneSpan is a quicker layOut for two single runs whose sums leave no gap.

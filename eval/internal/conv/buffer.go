@@ -10,6 +10,8 @@ import (
 // larger ones are few, and that would waste too much.
 const leastBuffer, largestRounded = 1 << 6, 1 << 18
 
+const cellBytes = 8
+
 // buffers holds the idle buffers of each power of two.
 var buffers [bits.UintSize]sync.Pool
 

@@ -1,6 +1,7 @@
 package conv
 
 import (
+	"context"
 	"fmt"
 	"math"
 	"math/rand/v2"
@@ -78,7 +79,7 @@ func tryFFT(t *testing.T) {
 	worst := 0.0
 	try := func(a, b, want []float64) {
 		ma, mb := measure(a), measure(b)
-		x, err := product(a, b, ma.scale, mb.scale)
+		x, err := product(context.Background(), a, b, ma.scale, mb.scale)
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -134,7 +135,7 @@ func BenchmarkKernels(b *testing.B) {
 		}
 		b.Run(fmt.Sprint("fft/", n), func(b *testing.B) {
 			for b.Loop() {
-				_, _, _ = addByFFT(out, x, x, measure(x), measure(x), false)
+				_, _, _ = addByFFT(b.Context(), out, x, x, measure(x), measure(x), false)
 			}
 		})
 		// The three transforms alone, with the plan and all buffers made beforehand.

@@ -15,6 +15,8 @@ import (
 	"context"
 	"math"
 	"math/bits"
+
+	"github.com/pqsh/pqsh/internal/meter"
 )
 
 // costs are in nanoseconds, as the benchmarks of this package measured them on
@@ -83,7 +85,7 @@ func dense(ctx context.Context, out, a, b []float64, tolerance float64) (lost fl
 	ma, mb := measure(a), measure(b)
 	strict := tolerance / raggedMargin
 	if level := noiseLevel(ma, mb); level <= tolerance {
-		lost, ok, err := addByFFT(out, a, b, ma, mb, level <= strict)
+		lost, ok, err := addByFFT(ctx, out, a, b, ma, mb, level <= strict)
 		if ok || err != nil {
 			return lost, err
 		}
@@ -91,6 +93,9 @@ func dense(ctx context.Context, out, a, b []float64, tolerance float64) (lost fl
 	// A few tall cells make most of the noise. Take ever more of them out of
 	// the FFT, until it is quiet enough or no longer pays.
 	for share := 0.25; share > noise; share /= 4 {
+		if err := ctx.Err(); err != nil {
+			return 0, err
+		}
 		la, lb := measureUpTo(a, share*ma.peak), measureUpTo(b, share*mb.peak)
 		if (float64(la.tall)*m+float64(lb.tall)*n)*cost().scaled+fftTime(n, m) >= directTime(n, m) {
 			break
@@ -102,7 +107,7 @@ func dense(ctx context.Context, out, a, b []float64, tolerance float64) (lost fl
 			if b, err = peel(ctx, out, b, a, lb.peak); err != nil {
 				return 0, err
 			}
-			lost, _, err = addByFFT(out, a, b, la, lb, true)
+			lost, _, err = addByFFT(ctx, out, a, b, la, lb, true)
 			return lost, err
 		}
 	}
@@ -153,6 +158,9 @@ func noiseLevel(a, b magnitude) float64 { return noise * (a.norm / a.scale) * (b
 // peel convolves the cells of a that are above limit with b, adds that to out,
 // and returns a copy of a without them.
 func peel(ctx context.Context, out, a, b []float64, limit float64) ([]float64, error) {
+	if err := meter.Reserve(ctx, len(a)*cellBytes); err != nil {
+		return nil, err
+	}
 	rest := make([]float64, len(a))
 	for i, p := range a {
 		if p <= limit {
@@ -170,8 +178,8 @@ func peel(ctx context.Context, out, a, b []float64, limit float64) ([]float64, e
 // addByFFT adds to out the cells of the convolution that stand above the
 // noise, and returns the mass of the others, or the noise level if that is
 // more. Unless raggedOK is set, it declines a ragged result and leaves out alone.
-func addByFFT(out, a, b []float64, ma, mb magnitude, raggedOK bool) (lost float64, ok bool, err error) {
-	result, err := product(a, b, ma.scale, mb.scale)
+func addByFFT(ctx context.Context, out, a, b []float64, ma, mb magnitude, raggedOK bool) (lost float64, ok bool, err error) {
+	result, err := product(ctx, a, b, ma.scale, mb.scale)
 	if err != nil {
 		return 0, false, err
 	}

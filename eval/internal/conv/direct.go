@@ -3,6 +3,7 @@ package conv
 import (
 	"context"
 
+	"github.com/pqsh/pqsh/internal/meter"
 	"github.com/pqsh/pqsh/internal/parallel"
 )
 
@@ -52,6 +53,9 @@ func directSerial(out, a, b []float64) {
 }
 
 func directParallel(ctx context.Context, out, a, taps []float64) error {
+	if err := meter.Reserve(ctx, len(a)*cellBytes); err != nil {
+		return err
+	}
 	padded := pad(a)
 	defer padded.Release()
 	size := (jobWork/len(taps)/wideLanes + 1) * wideLanes

@@ -1,10 +1,12 @@
 package conv
 
 import (
+	"context"
 	"math"
 	"math/bits"
 	"math/cmplx"
 
+	"github.com/pqsh/pqsh/internal/meter"
 	"github.com/pqsh/pqsh/internal/parallel"
 )
 
@@ -32,30 +34,38 @@ func fftPoints(n int) int { return max(leastPoints, 1<<bits.Len(uint(n-1))/2) }
 
 // product returns the convolution of sa·a and sb·b, in O(m log m) time for m
 // points. The error of a cell is absolute: see noise.
-func product(a, b []float64, sa, sb float64) (*Buffer, error) {
+func product(ctx context.Context, a, b []float64, sa, sb float64) (*Buffer, error) {
 	n := len(a) + len(b) - 1
 	m := fftPoints(n)
+	if err := meter.Reserve(ctx, 4*m*cellBytes); err != nil {
+		return nil, err
+	}
 	result, other := NewBuffer(2*m), NewBuffer(2*m)
 	defer other.Release()
 	x, y := result.Cells, other.Cells
 	unscaled := sb / float64(m) // the way back multiplies by m
 	if m < parallelFFT {
-		transform(x, a, sa)
-		transform(y, b, unscaled)
+		transform(ctx, x, a, sa)
+		transform(ctx, y, b, unscaled)
 	} else if err := parallel.Each(2, func(i int) error {
 		if i == 0 {
-			transform(x, a, sa)
+			transform(ctx, x, a, sa)
 		} else {
-			transform(y, b, unscaled)
+			transform(ctx, y, b, unscaled)
 		}
-		return nil
+		return ctx.Err()
 	}); err != nil {
 		return nil, err
 	}
 	multiply(x, y)
-	inverse(x)
+	inverse(ctx, x)
 	result.Cells = x[:n]
-	return result, nil
+	return result, ctx.Err()
+}
+
+// cancelled reports whether a transform is long, and should be left unfinished.
+func cancelled(ctx context.Context, x []float64) bool {
+	return len(x) >= 2*parallelFFT && ctx.Err() != nil
 }
 
 // levels returns the depth of the tree for x, whose length must be a power of
@@ -69,21 +79,21 @@ func levels(x []float64) int {
 
 // transform fills a blank x with the remainders of scale·a, down to nodes of four points.
 // Levels go two at a time, after a single one if their number is odd.
-func transform(x, a []float64, scale float64) {
+func transform(ctx context.Context, x, a []float64, scale float64) {
 	AddScaled(x, a, scale)
 	last := levels(x) - 2
 	if last%2 == 1 {
 		splitRoot(x)
 	}
-	for depth := last % 2; depth < last; depth += 2 {
+	for depth := last % 2; depth < last && !cancelled(ctx, x); depth += 2 {
 		split(x, len(x)>>(depth+3), rootsAt(depth))
 	}
 }
 
 // inverse undoes transform, but for a factor of a quarter of the points.
-func inverse(x []float64) {
+func inverse(ctx context.Context, x []float64) {
 	last := levels(x) - 2
-	for depth := last - 2; depth >= 0; depth -= 2 {
+	for depth := last - 2; depth >= 0 && !cancelled(ctx, x); depth -= 2 {
 		join(x, len(x)>>(depth+3), rootsAt(depth))
 	}
 	if last%2 == 1 {

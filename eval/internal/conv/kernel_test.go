@@ -1,6 +1,7 @@
 package conv
 
 import (
+	"context"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -43,7 +44,7 @@ func TestKernelsMatchPortableCode(t *testing.T) {
 		{"addAbove", 1e-14, func(out, a, _ []float64) { out[len(a)] = addAbove(out, a, a[len(a)/2], 3) }},
 		{"direct", 1e-14, directSerial},
 		{"product", 1e-12, func(out, a, b []float64) {
-			x, _ := product(a, b, 2, 4)
+			x, _ := product(context.Background(), a, b, 2, 4)
 			AddScaled(out, x.Cells, 1)
 		}},
 	} {

@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/pqsh/pqsh/internal/dist"
+	"github.com/pqsh/pqsh/internal/meter"
 )
 
 // maxRuns limits the runs of a result. A run takes several times the memory
@@ -36,11 +37,15 @@ func extend(spans []span, next span, step uint64) []span {
 }
 
 // union merges two ascending lists of spans.
-func union(a, b []span, step uint64) ([]span, error) {
+func union(ctx context.Context, a, b []span, step uint64) ([]span, error) {
 	if len(a) == 0 {
 		return b, nil
 	}
-	spans := make([]span, 0, min(len(a)+len(b), maxRuns+1))
+	most := min(len(a)+len(b), maxRuns+1)
+	if err := meter.Reserve(ctx, most*2*cellBytes); err != nil {
+		return nil, err
+	}
+	spans := make([]span, 0, most)
 	for len(a)+len(b) > 0 {
 		if len(a) == 0 || len(b) > 0 && b[0].lo < a[0].lo {
 			a, b = b, a
@@ -66,7 +71,7 @@ func sumset(ctx context.Context, a, b *Series, runs []run) ([]span, error) {
 	if err != nil {
 		return nil, err
 	}
-	return union(lower, upper, a.step)
+	return union(ctx, lower, upper, a.step)
 }
 
 // canvas is the cells of a result, laid out before they are summed.
@@ -78,7 +83,7 @@ type canvas struct {
 	buffer *Buffer // holds cells
 }
 
-func newCanvas(spans []span, step uint64) (canvas, error) {
+func newCanvas(ctx context.Context, spans []span, step uint64) (canvas, error) {
 	starts := make([]int32, len(spans)+1)
 	for i, s := range spans {
 		end := uint64(starts[i]) + uint64(s.hi-s.lo)/step + 1
@@ -87,7 +92,11 @@ func newCanvas(spans []span, step uint64) (canvas, error) {
 		}
 		starts[i+1] = int32(end)
 	}
-	buffer := NewBuffer(int(starts[len(spans)]))
+	cells := int(starts[len(spans)])
+	if err := meter.Reserve(ctx, (cells+2*len(spans))*cellBytes); err != nil { // each span may become a run
+		return canvas{}, err
+	}
+	buffer := NewBuffer(cells)
 	return canvas{step, spans, starts, buffer.Cells, buffer}, nil
 }
 

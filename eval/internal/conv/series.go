@@ -1,6 +1,11 @@
 package conv
 
-import "github.com/pqsh/pqsh/internal/dist"
+import (
+	"context"
+
+	"github.com/pqsh/pqsh/internal/dist"
+	"github.com/pqsh/pqsh/internal/meter"
+)
 
 // longGap is the number of blank cells in a row that ends a run. Carrying fewer
 // costs less than starting another.
@@ -221,11 +226,12 @@ func (s *Series) Collapsed() Series {
 
 // shape returns the number of runs and cells that regrid would give.
 func (s *Series) shape(step uint64, gap int) (runs, cells float64) {
-	if s.step/step > uint64(gap)+1 {
+	ratio := s.step / step
+	if ratio > uint64(gap)+1 {
 		return float64(s.size), float64(s.size)
 	}
 	for i, r := range s.runs {
-		cells += float64(uint64(r.n-1)*(s.step/step) + 1)
+		cells += float64(uint64(r.n-1)*ratio + 1)
 		if i > 0 && gap > 0 {
 			if blank := uint64(r.start-s.end(s.runs[i-1]))/step - 1; blank <= uint64(gap) {
 				cells += float64(blank)
@@ -239,13 +245,16 @@ func (s *Series) shape(step uint64, gap int) (runs, cells float64) {
 
 // regrid returns the same distribution on a step that divides its own, with
 // gaps of up to gap cells filled with blanks. Releasing it leaves s as it is.
-func (s *Series) regrid(step uint64, gap int) Series {
+func (s *Series) regrid(ctx context.Context, step uint64, gap int) (Series, error) {
 	t := *s
 	t.step, t.buffer = step, nil
 	if s.size <= 1 || s.step == step && (gap == 0 || len(s.runs) == 1) {
-		return t
+		return t, nil
 	}
 	runs, cells := s.shape(step, gap)
+	if err := meter.Reserve(ctx, int(cells+2*runs)*cellBytes); err != nil {
+		return Series{}, err
+	}
 	t.buffer = NewBuffer(int(cells))
 	t.runs, t.cells = make([]run, 0, int(runs)), t.buffer.Cells
 	at, previous := -1, int64(0)
@@ -263,7 +272,7 @@ func (s *Series) regrid(step uint64, gap int) Series {
 		}
 	}
 	t.size = at + 1
-	return t
+	return t, nil
 }
 
 // GCD returns the greatest common divisor, taking that of 0 and b to be b.
