@@ -2,6 +2,7 @@ package bounds
 
 import (
 	"cmp"
+	"context"
 	"iter"
 	"slices"
 	"sort"
@@ -53,8 +54,10 @@ func atomsOf(l *dist.Law) []atom {
 
 // merge sorts atoms in place, joins those of one code, and drops those that are
 // then below floor.
-func merge(atoms []atom, floor float64) []atom {
-	slices.SortFunc(atoms, func(a, b atom) int { return cmp.Compare(a.code, b.code) })
+func merge(ctx context.Context, atoms []atom, floor float64) ([]atom, error) {
+	if err := sortFunc(ctx, atoms, func(a, b atom) int { return cmp.Compare(a.code, b.code) }); err != nil {
+		return nil, err
+	}
 	kept := atoms[:0]
 	for i := 0; i < len(atoms); {
 		a := atoms[i]
@@ -65,8 +68,10 @@ func merge(atoms []atom, floor float64) []atom {
 			kept = append(kept, a)
 		}
 	}
-	return kept
+	return kept, nil
 }
+
+func heaviestFirst(a, b atom) int { return cmp.Or(cmp.Compare(b.p, a.p), cmp.Compare(a.code, b.code)) }
 
 // appendMoved appends atoms with a shift added to each code, and each
 // probability times a weight.
@@ -108,6 +113,14 @@ func (f *finder) spend(n int) bool {
 	return f.err == nil
 }
 
+func (f *finder) merge(atoms []atom) []atom {
+	if f.err != nil {
+		return nil
+	}
+	atoms, f.err = merge(f.budget.ctx, atoms, f.floor)
+	return atoms
+}
+
 func (f *finder) limit() int {
 	if f.made > patience*f.pairs {
 		return fewPairs
@@ -138,7 +151,7 @@ func (f *finder) ofTerms(terms []term) []atom {
 	case t.choice != nil:
 		return f.ofChoice(t.choice)
 	case len(terms) == 1:
-		return merge([]atom{{0, 1 - t.p}, {t.value, t.p}}, f.floor)
+		return f.merge([]atom{{0, 1 - t.p}, {t.value, t.p}})
 	case !f.spend(len(terms)):
 		return nil
 	}
@@ -151,7 +164,7 @@ func (f *finder) ofTerms(terms []term) []atom {
 	for i := range atoms {
 		atoms[i].code *= t.value
 	}
-	return merge(atoms, f.floor)
+	return f.merge(atoms)
 }
 
 func (f *finder) ofChoice(c *choice) []atom {
@@ -166,7 +179,7 @@ func (f *finder) ofChoice(c *choice) []atom {
 	if !f.spend(len(atoms)) {
 		return nil
 	}
-	return merge(atoms, f.floor)
+	return f.merge(atoms)
 }
 
 // product returns the heavy atoms of the sum of two independent parts. It may
@@ -185,31 +198,35 @@ func (f *finder) product(a, b []atom) []atom {
 		a = appendMoved(a[:0], a, b[0].code, b[0].p)
 		return slices.DeleteFunc(a, func(x atom) bool { return x.p < f.floor })
 	}
-	slices.SortFunc(b, func(x, y atom) int { return cmp.Compare(y.p, x.p) })
+	f.err = sortFunc(f.budget.ctx, b, heaviestFirst)
 	partners := func(x atom, floor float64) []atom {
 		return b[:sort.Search(len(b), func(i int) bool { return x.p*b[i].p < floor })]
 	}
 	floor, pairs := f.floor, len(a)*len(b)
 	for pairs > f.limit() && f.err == nil {
 		pairs, f.err = 0, f.budget.spend(float64(len(a))*lookupWork)
-		for _, x := range a {
+		for i, x := range a {
+			if f.err = cmp.Or(f.err, poll(f.budget.ctx, i)); f.err != nil {
+				return nil
+			}
 			pairs += len(partners(x, floor))
 		}
 		if pairs > f.limit() {
 			floor *= max(2, float64(pairs)/float64(f.limit())/4)
 		}
 	}
-	if f.err != nil {
-		return nil
-	}
-	atoms := make([]atom, 0, pairs)
-	for _, x := range a {
+	atoms, err := grow[atom](f.budget.ctx, nil, pairs)
+	f.err = cmp.Or(f.err, err)
+	for i, x := range a {
+		if f.err = cmp.Or(f.err, poll(f.budget.ctx, i)); f.err != nil {
+			return nil
+		}
 		atoms = appendMoved(atoms, partners(x, floor), x.code, x.p)
 	}
 	if !f.spend(len(atoms) + len(b)) {
 		return nil
 	}
-	return merge(atoms, f.floor)
+	return f.merge(atoms)
 }
 
 // stairs is a list of atoms with its running sums.

@@ -107,7 +107,7 @@ func (s *Sum) settleUnless(x int64, gap float64, enough func(lo, hi float64) boo
 	// The weights of mixtures come from Exact.
 	doubt, aim := exactError+s.doubt, min(gap, 0.1)
 	lo, hi = 0, 1
-	err = s.whole.settle(precision{aim, aim}, false, func(k *lookup, root *layer) (width, wanted float64) {
+	err = s.whole.settle(precision{aim, aim, aim}, utmost, func(k *lookup, root *layer) (width, wanted float64) {
 		a, b := k.below(root, x, 1)
 		if lo, hi = max(lo, a-doubt), min(hi, b+doubt); hi-lo <= gap || enough(lo, hi) {
 			return 0, 0

@@ -328,7 +328,8 @@ func TestBadArguments(t *testing.T) {
 	_, pastOne := s.Quantile(1.5, 0.1)
 	_, notANumber := s.Quantile(0.5, math.NaN())
 	_, _, everything := s.Span(1)
-	for i, err := range []error{noGap, unsorted, pastOne, notANumber, everything} {
+	_, noShare := s.Range(0, 1, 0.1, 0)
+	for i, err := range []error{noShare, noGap, unsorted, pastOne, notANumber, everything} {
 		if !fault.Is(err, fault.Invalid) {
 			t.Errorf("case %d: got %v", i, err)
 		}
@@ -352,6 +353,7 @@ func (c countdown) Err() error {
 
 func TestCancellingAtAnyPointGivesNoAnswer(t *testing.T) {
 	wide, narrow := join(seeded(1), 300, lognormal, fixed(0.01), 1e6), combine(alike(600, 1, 0.3), row(1e6, 1e-30))
+	rare := blocks(seeded(1), 30, signed(lognormal), fixed(1e-13), 1e6)
 	for _, ask := range []func(context.Context) error{
 		func(ctx context.Context) error {
 			_, err := bounds.New(ctx, wide, newExact(ctx)).Quantile(0.5, 1e-2)
@@ -359,6 +361,10 @@ func TestCancellingAtAnyPointGivesNoAnswer(t *testing.T) {
 		},
 		func(ctx context.Context) error {
 			_, err := bounds.New(ctx, narrow, newExact(ctx)).Between(400, math.MaxInt64)
+			return err
+		},
+		func(ctx context.Context) error {
+			_, _, _, _, err := bounds.New(ctx, rare, newExact(ctx)).Rank(1e-20, 1e-22, true, false)
 			return err
 		},
 	} {

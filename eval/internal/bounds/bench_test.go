@@ -3,26 +3,32 @@
 package bounds_test
 
 import (
+	"context"
 	"fmt"
 	"math"
+	"runtime"
+	"runtime/debug"
 	"syscall"
 	"testing"
 
+	"github.com/pqsh/pqsh/eval/internal/bounds"
 	"github.com/pqsh/pqsh/internal/dtree"
 )
 
-// reportCPU returns a function that reports the processor time used since, which
-// depends less than the clock does on what else the machine is running.
-func reportCPU(b *testing.B) func() {
-	used := func() float64 {
-		var r syscall.Rusage
-		if err := syscall.Getrusage(syscall.RUSAGE_SELF, &r); err != nil {
-			b.Fatal(err)
-		}
-		return float64(r.Utime.Nano()+r.Stime.Nano()) / 1e6
+// cpuTime returns the processor time used so far, in ms. It depends less than the
+// clock does on what else the machine is running.
+func cpuTime(b *testing.B) float64 {
+	var r syscall.Rusage
+	if err := syscall.Getrusage(syscall.RUSAGE_SELF, &r); err != nil {
+		b.Fatal(err)
 	}
-	start := used()
-	return func() { b.ReportMetric((used()-start)/float64(b.N), "cpu-ms/op") }
+	return float64(r.Utime.Nano()+r.Stime.Nano()) / 1e6
+}
+
+// reportCPU returns a function that reports the processor time used since.
+func reportCPU(b *testing.B) func() {
+	start := cpuTime(b)
+	return func() { b.ReportMetric((cpuTime(b)-start)/float64(b.N), "cpu-ms/op") }
 }
 
 // ask finds the median, and then bounds on a histogram of 100 bins.
@@ -91,6 +97,119 @@ func BenchmarkBetween(b *testing.B) {
 				}
 			}
 			b.ReportMetric(-math.Log10(p), "zeros")
+		})
+	}
+}
+
+// farTails finds quantiles far out in both tails, and then asks a fresh Sum for
+// the probability beyond each. The slowest question and the worst bounds are
+// reported, the latter as a share of the 1% that was asked.
+func farTails(b *testing.B, tree *dtree.Node) {
+	var ranks, ranges, slowest, worst float64
+	timed := func(total *float64, ask func(*bounds.Sum) (off float64)) {
+		start := cpuTime(b)
+		worst = max(worst, ask(newSum(tree)))
+		took := cpuTime(b) - start
+		*total, slowest = *total+took, max(slowest, took)
+	}
+	all, err := newSum(tree).Range(math.MinInt64, math.MaxInt64, 1e-3, 0.01)
+	if err != nil {
+		b.Fatal(err)
+	}
+	questions := []struct {
+		share   float64
+		fromTop bool
+	}{{1.1e-4, true}, {1.1e-9, true}, {1.1e-100, true}, {1.1e-4, false}, {1.1e-12, false}}
+	for b.Loop() {
+		for _, q := range questions {
+			lo, hi, mass := int64(math.MinInt64), int64(math.MaxInt64), q.share*all.P
+			timed(&ranks, func(s *bounds.Sum) float64 {
+				v, _, _, reached, err := s.Rank(mass, mass/100, q.fromTop, false)
+				if err != nil {
+					b.Fatal(err)
+				}
+				if q.fromTop {
+					lo = v
+				} else {
+					hi = v
+				}
+				return reached / (mass / 100)
+			})
+			timed(&ranges, func(s *bounds.Sum) float64 {
+				p, err := s.Range(lo, hi, 1e-3, 0.01)
+				if err != nil {
+					b.Fatal(err)
+				}
+				return p.Radius() / (p.Lo / 100)
+			})
+		}
+	}
+	asked := float64(b.N * len(questions))
+	b.ReportMetric(ranges/asked, "cpu-ms/range")
+	b.ReportMetric(ranks/asked, "cpu-ms/rank")
+	b.ReportMetric(slowest, "cpu-ms-slowest")
+	b.ReportMetric(worst, "worst")
+}
+
+func BenchmarkFarTails(b *testing.B) {
+	for _, c := range []struct {
+		name  string
+		shape shape
+		n     int
+	}{
+		{"rows20", rows, 20}, {"rows200", rows, 200}, {"rows10000", rows, 10_000}, {"rows1000000", rows, 1_000_000},
+		{"blocks", blocks, 3000}, {"join", join, 3000}, {"scenarios", scenarios, 10_000}, {"whales", whales(12), 10_000},
+	} {
+		for _, amount := range amounts {
+			for _, chance := range tailChances {
+				b.Run(c.name+"/"+amount.name+"/"+chance.name, func(b *testing.B) {
+					farTails(b, c.shape(seeded(1), c.n, amount.draw, chance.draw, 1e6))
+				})
+			}
+		}
+	}
+}
+
+// stopwatch is a context that notes the most processor time between two looks at it.
+type stopwatch struct {
+	context.Context
+	b             *testing.B
+	last, longest float64
+}
+
+func (s *stopwatch) Err() error {
+	now := cpuTime(s.b)
+	s.last, s.longest = now, max(s.longest, now-s.last)
+	return nil
+}
+
+// BenchmarkLooks reports the longest stretch of work without a look at the context.
+// It runs on one core and without the collector, whose time would count too.
+func BenchmarkLooks(b *testing.B) {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
+	defer debug.SetGCPercent(debug.SetGCPercent(-1))
+	for name, tree := range map[string]func() *dtree.Node{
+		"rows":   func() *dtree.Node { return rows(seeded(1), 4_000_000, lognormal, uniform, 1e6) },
+		"rare":   func() *dtree.Node { return rows(seeded(1), 1_000_000, uniform, fixed(1e-13), 1e6) },
+		"blocks": func() *dtree.Node { return blocks(seeded(1), 300_000, pareto(1.5), fixed(1e-4), 1e6) },
+		"round":  func() *dtree.Node { return rows(seeded(1), 100_000, mostlyRound, fixed(1e-4), 1e6) },
+	} {
+		b.Run(name, func(b *testing.B) {
+			tree := tree()
+			ctx := &stopwatch{Context: b.Context(), b: b}
+			for b.Loop() {
+				runtime.GC()
+				ctx.last = cpuTime(b)
+				s := bounds.New(ctx, tree, newExact(ctx))
+				all, err := s.Range(math.MinInt64, math.MaxInt64, 1e-3, 0.01)
+				if err == nil {
+					_, _, _, _, err = s.Rank(all.P*1e-3, all.P*1e-5, true, false)
+				}
+				if err != nil {
+					b.Fatal(err)
+				}
+			}
+			b.ReportMetric(ctx.longest, "cpu-ms-longest")
 		})
 	}
 }

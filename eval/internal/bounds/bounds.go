@@ -18,7 +18,9 @@
 package bounds
 
 import (
+	"cmp"
 	"context"
+	"errors"
 
 	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/dtree"
@@ -47,11 +49,12 @@ type Sum struct {
 	exact  Exact
 	budget budget
 
-	model *sum    // nil until the first question
-	doubt float64 // the mass that laws built into the model may have misplaced
-	whole refiner // of the model, for Below
-	root  *part   // all the worlds, for Range
-	held  float64 // the terms, or their like, that root and its parts have copied
+	model     *sum    // nil until the first question
+	doubt     float64 // the mass that laws built into the model may have misplaced
+	triedDeep bool    // to lessen that
+	whole     refiner // of the model, for Below
+	root      *part   // all the worlds, for Range
+	held      float64 // the terms, or their like, that root and its parts have copied
 }
 
 // New returns a Sum that gives up, with the context's error, once ctx is done.
@@ -61,15 +64,36 @@ func New(ctx context.Context, tree *dtree.Node, exact Exact) *Sum {
 }
 
 // begin starts a question, with a fresh budget.
-func (s *Sum) begin() (err error) {
+func (s *Sum) begin() error {
 	s.budget.spent.Store(0)
 	if s.model == nil {
-		if s.model, s.doubt, err = build(s.budget.ctx, s.tree, s.exact); err != nil {
-			return err
-		}
-		s.whole = refiner{budget: &s.budget, exact: s.exact, sum: s.model}
+		return s.build(false)
 	}
 	return s.budget.ctx.Err()
+}
+
+func (s *Sum) build(deep bool) error {
+	model, doubt, err := build(&s.budget, s.tree, s.exact, deep)
+	if err == nil {
+		s.model, s.doubt, s.root = model, doubt, nil
+		s.whole = refiner{budget: &s.budget, exact: s.exact, sum: model}
+	}
+	return cmp.Or(err, s.budget.ctx.Err())
+}
+
+// lessenDoubt makes the model again, if its doubt is above a mass that matters,
+// and reports whether it did. It tries only once.
+func (s *Sum) lessenDoubt(matters float64) (bool, error) {
+	if s.doubt <= matters || s.triedDeep {
+		return false, nil
+	}
+	err := s.build(true)
+	if err != nil && !errors.Is(err, errSpent) && !fault.Is(err, fault.TooLarge) {
+		return false, err
+	}
+	s.triedDeep = true
+	s.budget.spent.Store(0)
+	return err == nil, nil
 }
 
 // Span returns lo and hi such that P(S < lo) + P(S > hi) ≤ outside. They lie

@@ -1,10 +1,8 @@
 package bounds
 
 import (
-	"context"
 	"math"
 
-	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/dtree"
 	"github.com/pqsh/pqsh/internal/fault"
 )
@@ -15,7 +13,8 @@ const maxMultiplied = 1 << 22
 
 // builder rewrites a d-tree as a sum.
 type builder struct {
-	ctx        context.Context
+	*budget
+	deep       bool // whether factors keep their far tails
 	exact      Exact
 	shared     map[scaled]*sum
 	doubt      float64
@@ -30,10 +29,10 @@ type scaled struct {
 
 // build returns the sum that a tree stands for, in time near linear in its
 // size, and a bound on the mass that it misplaces. Only a Times node of wide
-// factors misplaces any.
-func build(ctx context.Context, tree *dtree.Node, exact Exact) (s *sum, doubt float64, err error) {
-	b := builder{ctx: ctx, exact: exact, shared: make(map[scaled]*sum)}
-	d := newDraft(ctx)
+// factors misplaces any, and next to none if the build is deep.
+func build(work *budget, tree *dtree.Node, exact Exact, deep bool) (s *sum, doubt float64, err error) {
+	b := builder{budget: work, deep: deep, exact: exact, shared: make(map[scaled]*sum)}
+	d := newDraft(b.ctx)
 	if err := b.addParts(&d, scaled{tree, 1}); err != nil {
 		return nil, 0, err
 	}
@@ -146,7 +145,8 @@ func (b *builder) addMixture(d *draft, n scaled) error {
 
 // addTimes adds a product, as a choice among the values of its narrower factor.
 func (b *builder) addTimes(d *draft, n scaled) error {
-	var values, sizes [2]float64
+	var values [2]float64
+	var factors [2]*sum
 	for i, kid := range n.node.Kids[:2] {
 		a, err := b.alt(scaled{kid, 1})
 		if err != nil {
@@ -158,28 +158,28 @@ func (b *builder) addTimes(d *draft, n scaled) error {
 			}
 			return b.add(d, scaled{n.node.Kids[1-i], n.factor * a.offset})
 		}
-		sizes[i] = a.sum.size
+		factors[i] = a.sum
 		values[i] = min(math.Exp2(a.sum.size), distance(a.sum.hi, a.sum.lo)/float64(max(a.sum.step, 1))+1)
 	}
 	narrow := 0
 	if values[1] < values[0] {
 		narrow = 1
 	}
-	law, err := b.exact.Law(n.node.Kids[narrow])
+	law, err := b.list(n.node.Kids[narrow], factors[narrow])
 	if err != nil {
 		return err
 	}
-	if b.multiplied += max(0, float64(law.Len())*sizes[1-narrow]-largeChoice); b.multiplied > maxMultiplied {
+	if b.multiplied += max(0, float64(len(law.atoms))*factors[1-narrow].size-largeChoice); b.multiplied > maxMultiplied {
 		return fault.New(fault.TooLarge, "the sum cannot be bounded: it multiplies two uncertain sums that both have too many values")
 	}
-	b.doubt += lawDoubt(law)
-	alts := []alt{{weight: law.Empty}}
-	for code, p := range law.All() {
-		a, err := b.alt(scaled{n.node.Kids[1-narrow], n.factor * code})
+	b.doubt += law.trimmed
+	alts := []alt{{weight: law.empty}}
+	for _, value := range law.atoms {
+		a, err := b.alt(scaled{n.node.Kids[1-narrow], n.factor * value.code})
 		if err != nil {
 			return err
 		}
-		alts = appendAlt(alts, a, p)
+		alts = appendAlt(alts, a, value.p)
 	}
 	d.addChoice(alts)
 	return nil
@@ -189,10 +189,22 @@ func (b *builder) addTimes(d *draft, n scaled) error {
 // convolution is held to a sixteenth of dist.DefaultCutoff.
 const cellError = 1e-14
 
-// lawDoubt bounds the mass that an exact law misplaces, beyond relative rounding.
-func lawDoubt(l *dist.Law) float64 {
-	if l.Trimmed == 0 {
-		return 0
+// list returns the law of a factor. Its trimmed mass includes all that it
+// misplaces, beyond relative rounding.
+func (b *builder) list(n *dtree.Node, factor *sum) (listing, error) {
+	if b.deep {
+		return convolve(b.budget, factor, deepestCutoff)
 	}
-	return l.Trimmed + min(cellError*float64(l.Len()), exactError)
+	law, err := b.exact.Law(n)
+	if err != nil {
+		return listing{}, err
+	}
+	l := listing{empty: law.Empty}
+	for code, p := range law.All() {
+		l.atoms = append(l.atoms, atom{code, p})
+	}
+	if law.Trimmed > 0 {
+		l.trimmed = law.Trimmed + min(cellError*float64(law.Len()), exactError)
+	}
+	return l, nil
 }

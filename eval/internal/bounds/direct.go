@@ -1,11 +1,13 @@
 package bounds
 
 import (
+	"cmp"
 	"math"
 	"sort"
 
 	"github.com/pqsh/pqsh/eval/internal/conv"
 	"github.com/pqsh/pqsh/internal/dist"
+	"github.com/pqsh/pqsh/internal/meter"
 )
 
 // maxKept limits the values in the laws of shared sums: 128 MB of them.
@@ -67,6 +69,9 @@ func (c *convolver) ofSum(s *sum) listing {
 	law := &dist.Law{Empty: 1}
 	if len(s.terms) > 0 {
 		series := c.ofTerms(s.terms)
+		if c.err = cmp.Or(c.err, meter.Reserve(c.budget.ctx, 32*series.Size())); c.err != nil {
+			return listing{}
+		}
 		law = series.Law(1)
 	}
 	// The constant fills some of the worlds that the terms leave empty.
@@ -116,6 +121,9 @@ func (c *convolver) ofChoice(ch *choice) conv.Series {
 		if !c.spend(float64(len(own.atoms)+1) * sortWork) {
 			return conv.Series{}
 		}
+		if all.atoms, c.err = grow(c.budget.ctx, all.atoms, len(own.atoms)+1); c.err != nil {
+			return conv.Series{}
+		}
 		all.atoms = appendMoved(all.atoms, own.atoms, a.offset, a.weight)
 		if a.filled {
 			all.atoms = append(all.atoms, atom{a.offset, a.weight * own.empty})
@@ -124,12 +132,15 @@ func (c *convolver) ofChoice(ch *choice) conv.Series {
 		}
 		all.trimmed += a.weight * own.trimmed
 		if len(all.atoms) > 2*dist.MaxValues {
-			if all.atoms = merge(all.atoms, 0); len(all.atoms) > dist.MaxValues {
+			if all.atoms, c.err = merge(c.budget.ctx, all.atoms, 0); len(all.atoms) > dist.MaxValues {
 				c.err = dist.TooWide(dist.MaxValues)
 			}
 		}
 	}
-	atoms := merge(all.atoms, math.SmallestNonzeroFloat64)
+	atoms, err := merge(c.budget.ctx, all.atoms, math.SmallestNonzeroFloat64)
+	if c.err = cmp.Or(c.err, err); c.err != nil {
+		return conv.Series{}
+	}
 	codes, probs := make([]int64, len(atoms)), make([]float64, len(atoms))
 	for i, a := range atoms {
 		codes[i], probs[i] = a.code, a.p

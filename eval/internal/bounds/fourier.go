@@ -6,6 +6,7 @@ import (
 	"math"
 	"math/bits"
 
+	"github.com/pqsh/pqsh/internal/meter"
 	"github.com/pqsh/pqsh/internal/parallel"
 )
 
@@ -64,6 +65,9 @@ func splitLarge(ctx context.Context, x []complex128, lanes int, angle uint64) er
 	if len(x) < parallelFFT {
 		split(x, lanes, angle)
 		return ctx.Err()
+	}
+	if err := ctx.Err(); err != nil {
+		return err
 	}
 	butterflies(x, cis(angle/2))
 	return parallel.Each(2, func(i int) error {
@@ -126,6 +130,9 @@ func spectrum(m *budget, points iter.Seq2[int64, float64], b band) (sums []compl
 	logN := max(bits.Len(uint(b.count-1)), 2)
 	n := 1 << logN
 	if err := m.spend(float64(n) * spectrumWork); err != nil {
+		return nil, 0, err
+	}
+	if err := meter.Reserve(m.ctx, 16*n*taylorTerms); err != nil {
 		return nil, 0, err
 	}
 	grid := make([]complex128, n*taylorTerms)

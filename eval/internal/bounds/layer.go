@@ -1,13 +1,14 @@
 package bounds
 
 import (
-	"cmp"
+	"context"
 	"math"
 	"slices"
 	"sort"
 
 	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/fault"
+	"github.com/pqsh/pqsh/internal/meter"
 )
 
 // layer is the law of a sum, as a total of measures that are not negative:
@@ -130,6 +131,9 @@ func (p *plan) addLaw(l *layer, s *sum) error {
 	if err != nil {
 		return err
 	}
+	if err := meter.Reserve(p.budget.ctx, 24*law.Len()); err != nil {
+		return err
+	}
 	l.atoms = newStairs(atomsOf(law))
 	l.slack += exactError + law.Trimmed
 	return p.hold(law.Len() / 2)
@@ -137,7 +141,7 @@ func (p *plan) addLaw(l *layer, s *sum) error {
 
 // addWave splits a law into heavy atoms, a narrower layer, and a wave.
 func (p *plan) addWave(l *layer, s *sum, gap float64, room int) (err error) {
-	f := finder{budget: p.budget, floor: gap * p.noise / p.gap * p.floor, pairs: p.pairs}
+	f := finder{budget: p.budget, floor: gap * p.atom / p.gap * p.floor, pairs: p.pairs}
 	w := &wave{head: s, drop: p.noise * p.negligible}
 	head, cut := s, s.cut()
 	if cut < len(s.terms) {
@@ -152,7 +156,9 @@ func (p *plan) addWave(l *layer, s *sum, gap float64, room int) (err error) {
 			return err
 		}
 		var share float64
-		w.shifts, heavy, share = uncrowded(heavy, s.spread(cut), p.crowd)
+		if w.shifts, heavy, share, err = uncrowded(p.budget.ctx, heavy, s.spread(cut), p.crowd); err != nil {
+			return err
+		}
 		if len(heavy) > 0 {
 			heavy = f.product(heavy, p.heavyAtoms(&f, w.rest, gap))
 		}
@@ -181,11 +187,16 @@ func (p *plan) addWave(l *layer, s *sum, gap float64, room int) (err error) {
 // holds more than crowd, and the others. That limits the lookups that one
 // threshold sets off in a narrower layer. It also returns the most mass that
 // such a range holds.
-func uncrowded(atoms []atom, width float64, crowd int) (kept, others []atom, share float64) {
+func uncrowded(ctx context.Context, atoms []atom, width float64, crowd int) (kept, others []atom, share float64, err error) {
 	byWeight := slices.Clone(atoms)
-	slices.SortStableFunc(byWeight, func(a, b atom) int { return cmp.Compare(b.p, a.p) })
+	if err := sortFunc(ctx, byWeight, heaviestFirst); err != nil {
+		return nil, nil, 0, err
+	}
 	for n := len(atoms); ; n = (n + 1) / 2 {
-		s := newStairs(merge(slices.Clone(byWeight[:n]), 0))
+		if kept, err = merge(ctx, slices.Clone(byWeight[:n]), 0); err != nil {
+			return nil, nil, 0, err
+		}
+		s := newStairs(kept)
 		most, from := 0, 0
 		share = byWeight[0].p
 		for i, a := range s.atoms {
@@ -195,7 +206,8 @@ func uncrowded(atoms []atom, width float64, crowd int) (kept, others []atom, sha
 			most, share = max(most, i+1-from), max(share, s.before[i+1]-s.before[from])
 		}
 		if most <= crowd {
-			return s.atoms, merge(byWeight[n:], 0), share
+			others, err = merge(ctx, byWeight[n:], 0)
+			return kept, others, share, err
 		}
 	}
 }

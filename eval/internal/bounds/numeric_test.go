@@ -6,6 +6,8 @@ import (
 	"math/cmplx"
 	"math/rand/v2"
 	"testing"
+
+	"github.com/pqsh/pqsh/internal/meter"
 )
 
 // The bounds are far wider than these errors, so a wrong error term would pass
@@ -76,6 +78,11 @@ func TestBallsHoldTheCharacteristicFunction(t *testing.T) {
 			inner.addRow(value(), r.Float64())
 			inner.addRow(value(), r.Float64())
 			d.addChoice([]alt{{1 - p, value(), nil, true}, {p / 2, value(), nil, true}, {p / 2, 0, must(inner.sum()), false}})
+			children := newDraft(d.ctx)
+			for range 3 {
+				children.addRow(value(), r.Float64())
+			}
+			d.addChoice([]alt{{1 - p, value(), nil, true}, {p, value(), must(children.sum()), true}})
 		}
 		s := must(d.sum())
 		for _, unit := range []uint64{1 << 29, 1 << 34, 1 << 45} {
@@ -87,7 +94,7 @@ func TestBallsHoldTheCharacteristicFunction(t *testing.T) {
 				t.Fatal("no series", err)
 			}
 			for _, spectra := range []map[*sum]*logSpectrum{nil, {s: logs}} {
-				w := walk{drop: drop, spectra: spectra}
+				w := walk{drop: drop, spectra: spectra, tab: meter.NewTab(t.Context())}
 				for i := range b.count {
 					w.turnTo(b, i)
 					got, want := w.ofSum(s), slowTransform(s, b.angle(i))

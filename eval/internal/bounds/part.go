@@ -26,10 +26,12 @@ type part struct {
 	// several are further terms, of which at least two depart from their usual
 	// value. Such a part can only be bounded from above, or split.
 	several []rareTerm
+	clip    clip // that it was last clipped to, if any
 
 	level, steep *tilted // by 0, and by the last other z
 	direct       *listing
 	splits       map[int][]*part // by pivot
+	clipped      map[clip]*part
 }
 
 // rareTerm is a term that nearly always takes one alternative, a constant.

@@ -7,8 +7,7 @@ import (
 	"slices"
 )
 
-// effort is how hard a plan tries. Probabilities are in units of the gap, but
-// negligible is in units of the noise.
+// effort is how hard a plan tries. Its probabilities are in units of a precision.
 type effort struct {
 	negligible  float64 // the mass outside a window, and the modulus at which a walk stops
 	floor       float64 // the lightest atom sought
@@ -49,7 +48,13 @@ type precision struct {
 	// noise is the closest that any bounds need be. In a thin tail that may be far
 	// less than gap, at no cost in frequencies.
 	noise float64
+	atom  float64 // the weight from which an atom is likely to matter
 }
+
+// exertion limits what one question may try.
+type exertion struct{ efforts, frequencies int }
+
+var utmost = exertion{len(efforts), maxFrequencies}
 
 // question looks up some bounds in a plan. It returns how far apart they are,
 // and how far apart they may be.
@@ -64,31 +69,31 @@ type refiner struct {
 }
 
 // settle refines the bounds until the question is satisfied, making ever greater
-// efforts. If quick, it makes only the first, with few frequencies.
-func (r *refiner) settle(need precision, quick bool, ask question) (err error) {
-	level, most := 0, maxFrequencies
-	if quick {
-		most = quickFrequencies
-	}
+// efforts. A plan that is stuck is kept if the limit cut those short.
+func (r *refiner) settle(need precision, limit exertion, ask question) (err error) {
+	level := 0
 	if r.plan != nil && r.plan.gap <= need.gap && r.plan.noise <= need.noise {
 		level = r.plan.level
 	} else {
 		r.plan = nil
 	}
-	for ; level < len(efforts); level++ {
+	for ; ; level++ {
 		if err = nil; r.plan == nil {
-			r.plan, err = newPlan(r, need, level)
-		}
-		if err == nil {
-			if err = r.plan.settle(ask, most); err == nil || quick && errors.Is(err, errStuck) {
-				return err
+			if r.plan, err = newPlan(r, need, level); err != nil {
+				r.plan = nil
 			}
 		}
-		if r.plan = nil; quick || !errors.Is(err, errStuck) {
-			break
+		if err == nil {
+			err = r.plan.settle(ask, limit.frequencies)
+		}
+		stuck, last := errors.Is(err, errStuck), level+1 >= limit.efforts
+		if err == nil || stuck && last && limit != utmost {
+			return err
+		}
+		if r.plan = nil; !stuck || last {
+			return err
 		}
 	}
-	return err
 }
 
 // plan is one way to split up a law, and the work done on it so far.

@@ -12,6 +12,8 @@ import (
 const (
 	// leastRadius is how near to a probability is always near enough.
 	leastRadius = 1e-306
+	// deepestCutoff is that of a convolution that loses nothing that matters.
+	deepestCutoff = leastRadius / 16
 	// maxTails limits the parts in one search.
 	maxTails = 1 << 12
 	// maxKeptTerms limits the terms, or their like, that parts hold: 200 MB of them.
@@ -26,26 +28,36 @@ func (s *Sum) Range(lo, hi int64, absolute, relative float64) (dist.Bounded, err
 	if err := checkTolerance(min(absolute, relative)); err != nil {
 		return dist.Bounded{}, err
 	}
-	if err := s.begin(); err != nil {
-		return dist.Bounded{}, err
-	}
-	return s.search(lo, hi, false, goal{absolute: absolute, relative: relative, methods: byBounds})
+	return s.answer(lo, hi, false, goal{absolute: absolute, relative: relative, methods: byBounds})
 }
 
 // Between returns P(lo ≤ S ≤ hi) to a relative 1e-6, or to within 1e-306 if it
 // is below 1e-300. The empty outcome counts as 0. It is exactly 0 if no such sum
 // is possible. The sum must be narrow enough for its law to be listed.
 func (s *Sum) Between(lo, hi int64) (float64, error) {
-	if err := s.begin(); err != nil {
-		return 0, err
-	}
 	g := goal{absolute: 1, relative: 5e-7, methods: byListing}
-	b, err := s.search(lo, hi, true, g)
+	b, err := s.answer(lo, hi, true, g)
 	if err == nil && !g.met(b) {
 		return 0, fault.New(fault.TooLarge, "a probability of the sum is between %.6g and %.6g, and finding its first six digits "+
 			"would take too long; a larger tolerance would help", b.Lo, b.Hi)
 	}
 	return b.P, err
+}
+
+// answer is a search as a question of its own.
+func (s *Sum) answer(lo, hi int64, emptyIsZero bool, g goal) (dist.Bounded, error) {
+	if err := s.begin(); err != nil {
+		return dist.Bounded{}, err
+	}
+	for {
+		b, err := s.search(lo, hi, emptyIsZero, g)
+		if err != nil || g.met(b) {
+			return b, err
+		}
+		if again, err := s.lessenDoubt(g.width(b.Lo) / 16); !again {
+			return b, err
+		}
+	}
 }
 
 // goal says how close the bounds on a probability should be, and how to get there.
@@ -95,8 +107,8 @@ func (s *Sum) search(lo, hi int64, emptyIsZero bool, g goal) (dist.Bounded, erro
 	best := dist.Bounded{Hi: 1}
 	for err := error(nil); ; {
 		t, total := r.widest()
-		best.Lo = max(best.Lo, total.Lo*(1-exactError)-s.doubt)
-		best.Hi = min(best.Hi, total.Hi*(1+exactError)+s.doubt)
+		best.Lo = max(best.Lo, total.Lo*(1-s.rounding())-s.doubt)
+		best.Hi = min(best.Hi, total.Hi*(1+s.rounding())+s.doubt)
 		if t == nil || r.met(best) || err != nil {
 			break
 		}
@@ -110,12 +122,15 @@ func (s *Sum) search(lo, hi int64, emptyIsZero bool, g goal) (dist.Bounded, erro
 	return best.Clamped(), s.budget.ctx.Err()
 }
 
+// rounding is the share by which the weights and chances of parts may be off.
+func (s *Sum) rounding() float64 { return exactError + s.model.size*roundoff }
+
 // widest returns the tail to improve next, or nil if none is worth it, and the
 // bounds on the whole.
 func (r *search) widest() (widest *tail, total dist.Bounded) {
 	var open float64
 	for _, t := range r.tails {
-		if t.method == len(r.methods) {
+		if t.method == len(r.methods) || t.width() <= 4*underflow {
 			continue
 		}
 		if open += t.width(); widest == nil || t.width() > widest.width() {
@@ -196,11 +211,15 @@ func (r *search) split(t *tail, pivot int) error {
 			return err
 		}
 	}
+	r.replace(t, parts...)
+	return nil
+}
+
+func (r *search) replace(t *tail, parts ...*part) {
 	r.tails = slices.DeleteFunc(r.tails, func(other *tail) bool { return other == t })
 	for _, p := range parts {
 		r.add(p)
 	}
-	return nil
 }
 
 // add adds the tail of a part, unless its support decides it.
@@ -220,7 +239,7 @@ func (r *search) add(p *part) {
 			return
 		}
 	}
-	all := widened(dist.Exactly(p.weight*s.nonEmpty.P), s.size*roundoff)
+	all := widened(dist.Exactly(p.weight*s.nonEmpty.P), 0)
 	if t.from == s.loSome && t.to == s.hiSome {
 		r.known = r.known.Plus(all)
 		return

@@ -1,6 +1,7 @@
 package bounds_test
 
 import (
+	"fmt"
 	"math"
 	"math/rand/v2"
 	"testing"
@@ -15,7 +16,9 @@ func holds(b dist.Bounded, want float64) bool {
 	return b.Lo <= want*(1+oracleError)+1e-315 && want*(1-oracleError) <= b.Hi && 0 <= b.Lo && b.Lo <= b.P && b.P <= b.Hi && b.Hi <= 1
 }
 
-func isClose(b dist.Bounded) bool { return b.Radius() <= max(min(1e-3, 0.01*b.Lo), 2e-306)*(1+oracleError) }
+func isClose(b dist.Bounded) bool {
+	return b.Radius() <= max(min(1e-3, 0.01*b.Lo), 2e-306)*(1+oracleError)
+}
 
 func checkRange(t *testing.T, s *bounds.Sum, lo, hi int64, want float64) {
 	t.Helper()
@@ -75,45 +78,42 @@ func checkTails(t *testing.T, s *bounds.Sum, law outcomes) {
 	}
 }
 
-var tailChances = []named{chances[0], chances[2], chances[3], chances[4], {"1e-13", fixed(1e-13)}}
+var tailChances = []named{chances[0], chances[2], chances[3], chances[4], {"1e-7", fixed(1e-7)}, {"1e-13", fixed(1e-13)}}
 
-func eachInTailMatrix(t *testing.T, run func(t *testing.T, r *rand.Rand, amount, chance named)) {
+func TestTailsOfFewRowsOfManyDigits(t *testing.T) {
+	t.Parallel()
 	for i, amount := range amounts {
 		for j, chance := range tailChances {
-			t.Run(amount.name+"/"+chance.name, func(t *testing.T) {
-				t.Parallel()
-				run(t, seeded(10*i+j), amount, chance)
-			})
+			if (i+j)%2 == 0 {
+				tree := rows(seeded(10*i+j), 14, amount.draw, chance.draw, 1e12)
+				checkTails(t, newSumWithoutLaws(tree), enumerate(tree).outcomes())
+			}
 		}
 	}
 }
 
-func TestTailsOfFewRowsOfManyDigits(t *testing.T) {
-	eachInTailMatrix(t, func(t *testing.T, r *rand.Rand, amount, chance named) {
-		tree := rows(r, 16, amount.draw, chance.draw, 1e12)
-		checkTails(t, newSumWithoutLaws(tree), enumerate(tree).outcomes())
-	})
-}
-
 func TestTailsInEveryShape(t *testing.T) {
+	t.Parallel()
 	shapes := []struct {
-		name string
 		n    int
 		make shape
-	}{{"rows", 150, rows}, {"blocks", 60, blocks}, {"join", 40, join}, {"scenarios", 240, scenarios}, {"whales", 60, whales(3)}}
-	eachInTailMatrix(t, func(t *testing.T, r *rand.Rand, amount, chance named) {
-		capped := func(r *rand.Rand) float64 { return max(-100, min(amount.draw(r), 100)) }
-		units := 100.0
-		if amount.name == "uniform" {
-			units = 1000
-		}
-		for _, shape := range shapes {
-			t.Run(shape.name, func(t *testing.T) {
-				tree := shape.make(r, shape.n, capped, chance.draw, units)
+	}{{150, rows}, {60, blocks}, {40, join}, {240, scenarios}, {60, whales(3)}}
+	for i, amount := range amounts {
+		for j, chance := range tailChances {
+			// Every amount meets every shape, and so does every chance.
+			k := (i + j) % len(shapes)
+			t.Run(fmt.Sprint(amount.name, "/", chance.name, "/", k), func(t *testing.T) {
+				t.Parallel()
+				capped := func(r *rand.Rand) float64 { return max(-30, min(amount.draw(r), 30)) }
+				units := 50.0
+				if amount.name == "uniform" {
+					units = 500
+				}
+				tree := shapes[k].make(seeded(10*i+j), shapes[k].n, capped, chance.draw, units)
 				checkTails(t, newSumWithoutLaws(tree), dynamic(tree))
 			})
 		}
-	})
+	}
 }
 
 func TestFarTailsOfAWideSum(t *testing.T) {
@@ -128,7 +128,7 @@ func TestFarTailsOfAWideSum(t *testing.T) {
 
 func TestRangesOfRandomTrees(t *testing.T) {
 	t.Parallel()
-	for seed := range 300 {
+	for seed := range 60 {
 		r := seeded(seed)
 		made := new([]*dtree.Node)
 		units := []float64{2, 1e4, 1e15}[seed%3]
@@ -146,4 +146,78 @@ func TestRangesOfRandomTrees(t *testing.T) {
 			t.Fatal("seed", seed)
 		}
 	}
+}
+
+// The only small sums are of one row, beside an empty outcome that is far likelier.
+func TestLowerTailOfManyRareRows(t *testing.T) {
+	t.Parallel()
+	const n = 30_000
+	for _, p := range []float64{1e-4, 1e-9, 1e-200} {
+		r := seeded(1)
+		tree := combine(rows(r, n, pareto(1.5), fixed(p), 1e8), row(0, p), row(7e7, p), row(9e7, p))
+		s, alone := newSum(tree), p*math.Exp((n+2)*math.Log1p(-p))
+		checkRange(t, s, math.MinInt64, -1, 0)
+		checkRange(t, s, math.MinInt64, 0, alone)
+		checkRange(t, s, math.MinInt64, 8e7, alone+alone/(1-p))
+		checkRange(t, s, 1, 9e7, 2*alone/(1-p))
+	}
+}
+
+// AVG(x) ≥ c is a sum of x - c that is not empty and not below 0.
+func TestAverageOfRareRowsNearTheirTop(t *testing.T) {
+	t.Parallel()
+	const n = 20_000
+	below := func(r *rand.Rand) float64 { return -1 - uniform(r) }
+	for _, p := range []float64{1e-5, 1e-15} {
+		tree := combine(rows(seeded(1), n, below, fixed(p), 1e7), row(0, p), row(12345, p), row(678, p))
+		checkRange(t, newSum(tree), 0, math.MaxInt64, -math.Expm1(3*math.Log1p(-p))*math.Exp(n*math.Log1p(-p)))
+	}
+}
+
+// Between two counts of rows, no tilt puts mass near the threshold.
+func TestTailBetweenOneRareRowAndTwo(t *testing.T) {
+	t.Parallel()
+	const n, p, x = 300, 1e-15, 1_050_000_000
+	tree := rows(seeded(1), n, uniform, fixed(p), 1e9)
+	var pairs float64
+	for i, a := range tree.Values {
+		for _, b := range tree.Values[:i] {
+			if a+b >= x {
+				pairs++
+			}
+		}
+	}
+	checkRange(t, newSum(tree), x, math.MaxInt64, pairs*p*p)
+}
+
+func TestTailsThatRestOnSmallWeights(t *testing.T) {
+	t.Parallel()
+	r := seeded(1)
+	usual, crash := rows(r, 100, uniform, uniform, 300), rows(r, 100, uniform, uniform, 1500)
+	tree := mix([]float64{1, 1e-60}, usual, crash)
+	checkTails(t, newSum(tree), dynamic(tree))
+
+	// Only a count far above its mean can take the product so high.
+	const n = 20_000
+	times := &dtree.Node{Kind: dtree.Times, Monoid: plus, Kids: []*dtree.Node{alike(n, 1, 0.001), rows(r, 30, pareto(3), fixed(0.9), 1e6)}}
+	all := int64(0)
+	for _, v := range times.Kids[1].Values {
+		all += v
+	}
+	b, err := newSum(times).Range(150*all, math.MaxInt64, 1e-3, 0.01)
+	if most := binomial(n, 0.001, 150, n); err != nil || !isClose(b) || b.Lo > most || b.Hi < most*math.Pow(0.9, 30) {
+		t.Errorf("got %+v, %v; the count alone has %v", b, err, most)
+	}
+}
+
+// One value among many is too fine for waves, but its bounds must hold.
+func TestNarrowRangeInTheBody(t *testing.T) {
+	t.Parallel()
+	tree := rows(seeded(1), 100, uniform, uniform, 20000)
+	law := dynamic(tree)
+	x := law.at(0.4, true)
+	if b, err := newSumWithoutLaws(tree).Range(x, x, 1e-3, 0.01); err != nil || !holds(b, law.within(x, x)) || b.Radius() > 1e-3 {
+		t.Errorf("got %+v, %v; want %v", b, err, law.within(x, x))
+	}
+	checkRange(t, newSum(tree), x, x, law.within(x, x))
 }

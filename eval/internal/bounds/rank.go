@@ -24,6 +24,9 @@ func (s *Sum) Rank(mass, margin float64, fromTop, emptyIsZero bool) (v, least, m
 	if err = checkTolerance(margin); err == nil {
 		err = s.begin()
 	}
+	if err == nil {
+		_, err = s.lessenDoubt(margin / 16)
+	}
 	if err != nil {
 		return 0, 0, 0, 0, err
 	}
@@ -68,7 +71,7 @@ func newRanker(s *Sum, mass, margin float64, fromTop, emptyIsZero bool) *ranker 
 	if emptyIsZero {
 		r.lo, r.hi, total = m.lo, m.hi, 1
 	}
-	all := widened(dist.Exactly(total), m.size*roundoff+exactError)
+	all := widened(dist.Exactly(total), s.rounding())
 	r.probes = []probe{
 		{0, dist.Bounded{P: total, Lo: all.Lo - s.doubt, Hi: all.Hi + s.doubt}},
 		{uint64(r.hi-r.lo)/r.step + 1, dist.Bounded{Hi: s.doubt}},
@@ -107,13 +110,17 @@ func (r *ranker) perhapsWithin(b dist.Bounded) bool { return b.Hi >= r.target }
 // it. The first strides are short, so that one tilt serves the whole search.
 func (r *ranker) locate() error {
 	m := r.model
-	lo, hi, err := window(r.budget.ctx, m, r.target)
+	outside := 0.9 * r.target
+	lo, hi, err := window(r.budget.ctx, m, outside)
 	if err != nil {
 		return err
 	}
 	end, place := lo, uint64(r.hi-min(max(lo, r.lo), r.hi))/r.step+1
 	if r.fromTop {
 		end, place = hi, uint64(min(max(hi, r.lo), r.hi)-r.lo)/r.step+1
+	}
+	if last := r.probes[1]; place < last.place {
+		r.probes = slices.Insert(r.probes, 1, probe{place, dist.Bounded{Hi: outside + r.doubt}})
 	}
 	stride := max(math.Abs(distance(end, m.whole)), math.Sqrt(m.variance()))/float64(r.step)/16 + 1
 	for ; stride < float64(place/2) && !r.spent(); stride *= 2 {

@@ -56,7 +56,7 @@ func (p *plan) roundAtoms(f *finder, s *sum, gap float64) ([]atom, error) {
 	} else if err != nil {
 		return nil, err
 	}
-	atoms := merge(appendMoved(nil, atomsOf(law), 0, best.mass), f.floor)
+	atoms := f.merge(appendMoved(nil, atomsOf(law), 0, best.mass))
 	return f.product(atoms, f.ofSum(&sum{terms: best.odd})), nil
 }
 
@@ -117,7 +117,7 @@ func (r *restriction) add(d *draft, t term) float64 {
 	for i, a := range t.choice.alts {
 		lo := a.offset
 		if a.sum != nil {
-			own := r.memo.get(a.sum, func(s *sum) alt { return r.ofSum(d, s) })
+			own := r.memo.get(a.sum, func(s *sum) alt { return conditioned(d, s, r.add) })
 			if own.sum == nil {
 				return 0
 			}
@@ -134,23 +134,6 @@ func (r *restriction) add(d *draft, t term) float64 {
 	return mass
 }
 
-// ofSum returns the conditioned sum, weighted by the probability of the condition.
-// If that is cancelled it has no sum, and the error goes to parent.
-func (r *restriction) ofSum(parent *draft, s *sum) alt {
-	d, mass := draft{ctx: parent.ctx, constant: s.constant}, 1.0
-	for i, t := range s.terms {
-		if d.check(poll(d.ctx, i)); d.err != nil {
-			break
-		}
-		mass *= r.add(&d, t)
-	}
-	kept, err := d.sum()
-	if parent.check(err); err == nil {
-		kept.shared = s.shared
-	}
-	return alt{weight: mass, sum: kept}
-}
-
 // heavyAtoms returns atoms of a sum, by whichever ways the effort calls for.
 func (p *plan) heavyAtoms(f *finder, s *sum, gap float64) []atom {
 	if !p.round || f.err != nil {
@@ -162,6 +145,7 @@ func (p *plan) heavyAtoms(f *finder, s *sum, gap float64) []atom {
 	}
 	// Neither list gives a code too much, so the larger of the two does not.
 	atoms := append(round, f.ofSum(s)...)
-	slices.SortFunc(atoms, func(a, b atom) int { return cmp.Or(cmp.Compare(a.code, b.code), cmp.Compare(b.p, a.p)) })
+	byCode := func(a, b atom) int { return cmp.Or(cmp.Compare(a.code, b.code), cmp.Compare(b.p, a.p)) }
+	f.err = cmp.Or(f.err, sortFunc(f.budget.ctx, atoms, byCode))
 	return slices.CompactFunc(atoms, func(a, b atom) bool { return a.code == b.code })
 }

@@ -1,8 +1,11 @@
 package bounds
 
 import (
+	"context"
 	"math"
 	"slices"
+
+	"github.com/pqsh/pqsh/internal/meter"
 )
 
 const (
@@ -33,16 +36,71 @@ type series struct {
 	base    float64 // the logarithm of its probability
 	each    float64 // the error at which a term's series is cut short
 	size    float64 // about how many points there are
-	longest int     // the most points in a power of one choice
+	longest float64 // the most points in a power of one choice
 	lost    float64 // the error from outcomes not listed
 }
 
-// rareChoice lists the outcomes of a rare choice.
+// rareChoice is a rare choice by its usual value and the odds of its other
+// outcomes, which are placed by their distance from that value.
 type rareChoice struct {
 	usual  atom
-	others []atom // as distances from the usual value, and odds
+	others []atom
+	rows   []term // if any, they are added to the one other outcome
 	odds   float64
 	lost   float64 // the mass not listed
+}
+
+// points returns the number of points in the m-th power of a choice's odds.
+func (c *rareChoice) points(m int) float64 {
+	base, exponent := float64(len(c.others)), m
+	if c.rows != nil {
+		base, exponent = float64(m+1), len(c.rows)
+	}
+	n := 1.0
+	for range exponent {
+		n *= base
+	}
+	return n
+}
+
+// power returns the points of -(-u)^m in the room of a spare list, given those
+// of the power before. The power of a sum of rows takes each row m times, and so
+// has far fewer points than the product of m lists.
+func (c *rareChoice) power(m int, before, spare []atom) []atom {
+	power := spare[:0]
+	if c.rows == nil {
+		for _, a := range before {
+			power = appendMoved(power, c.others, a.code, -a.p)
+		}
+		return power
+	}
+	power = append(power, atom{int64(m) * c.others[0].code, -math.Pow(-c.odds, float64(m))})
+	for _, t := range c.rows {
+		usual, rarer := oddsOf(t)
+		n, weight := len(power), 1.0
+		for j := 1; j <= m; j++ {
+			weight *= rarer.p * float64(m+1-j) / float64(j)
+			power = appendMoved(power, power[:n], int64(j)*rarer.code, weight)
+		}
+		power = appendMoved(power[:0], power, int64(m)*usual.code, math.Pow(usual.p, float64(m)))
+	}
+	return power
+}
+
+// asRareParent returns a choice that is a constant, or else rarely a sum of a
+// few rows: a parent and its children in a join. It returns nil for any other.
+func asRareParent(c *choice) *rareChoice {
+	if len(c.alts) != 2 {
+		return nil
+	}
+	usual, other := c.alts[0], c.alts[1]
+	s, odds := other.sum, other.weight/usual.weight
+	if usual.sum != nil || s == nil || s.size > float64(len(s.terms)) || s.worlds > maxOutcomes || odds > rareOdds {
+		return nil
+	}
+	return &rareChoice{
+		usual: atom{usual.offset, usual.weight}, others: []atom{{other.offset + s.offset - usual.offset, odds}}, rows: s.terms, odds: odds,
+	}
 }
 
 // oddsOf returns the usual value of a row, and its other outcome.
@@ -71,7 +129,7 @@ func (p *plan) seriesOf(s *sum, drop float64) (*series, error) {
 			if err != nil {
 				return nil, err
 			}
-			if other.p = 1; c != nil && c.lost <= r.each {
+			if other.p = 1; c != nil && c.lost <= r.each && !r.costly(c) {
 				r.choices, r.lost = append(r.choices, c), r.lost+2*c.lost
 				usual, other.p = c.usual, 0
 			}
@@ -91,7 +149,9 @@ func (p *plan) seriesOf(s *sum, drop float64) (*series, error) {
 		return nil, err
 	}
 	r.base = base.total()
-	r.limitPowers()
+	if err := r.limitPowers(p.budget.ctx); err != nil {
+		return nil, err
+	}
 	if len(s.terms)-len(common) < longSum/2 {
 		r = nil
 	}
@@ -102,6 +162,9 @@ func (p *plan) seriesOf(s *sum, drop float64) (*series, error) {
 // listRare returns the outcomes of a choice, or nil if it is not rare.
 func (p *plan) listRare(c *choice) (*rareChoice, error) {
 	if r, ok := p.listed[c]; ok || c.size > maxOutcomes || p.outcomes > maxListed {
+		return r, nil
+	}
+	if r := asRareParent(c); r != nil {
 		return r, nil
 	}
 	f := finder{budget: p.budget, floor: 0x1p-56, pairs: maxOutcomes}
@@ -125,33 +188,50 @@ func (p *plan) listRare(c *choice) (*rareChoice, error) {
 // cutError bounds the terms of log(1 + u) after the m-th, given |u|^(m+1).
 func cutError(power float64, m int) float64 { return power / (float64(m+1) * (1 - rareOdds)) }
 
-// limitPowers sets the longest power that the choices can afford. If they cannot
-// all be squared, the series stays coarse whatever it costs, so it is kept cheap.
-func (r *series) limitPowers() {
-	var most int
-	for _, c := range r.choices {
-		most, r.size = max(most, len(c.others)), r.size+float64(len(c.others))
+// needs returns the last power of a choice that the series needs, or that has at
+// most so many points.
+func (r *series) needs(c *rareChoice, points float64) (m int) {
+	m = 1
+	for odds := c.odds * c.odds; cutError(odds, m) > r.each && c.points(m+1) <= points; odds *= c.odds {
+		m++
 	}
-	r.longest = maxPowers
-	for allowed := maxPowers / 8; ; r.longest /= 2 {
-		points := r.powers()
-		squares := r.longest >= most*most && r.longest/2 < most*most
-		if points <= allowed || squares && points <= maxPowers {
-			r.size += float64(points)
-			return
-		}
-	}
+	return m
 }
 
-// powers returns the number of points in the higher powers of the choices.
-func (r *series) powers() (total int) {
+// costly reports whether a choice is better walked: it is among the less rare,
+// of which a sum that needs a series has few, and its powers are long.
+func (r *series) costly(c *rareChoice) bool {
+	return c.odds >= rareOdds/16 && c.points(r.needs(c, math.Inf(1))) > 1<<15
+}
+
+// limitPowers sets the longest power that the choices can afford. If they cannot
+// all be squared, the series stays coarse whatever it costs, so it is kept cheap.
+func (r *series) limitPowers(ctx context.Context) error {
+	var square float64
 	for _, c := range r.choices {
-		n := len(c.others)
-		for m, points, odds := 1, n*n, c.odds*c.odds; cutError(odds, m) > r.each && points <= r.longest; m++ {
-			total, points, odds = total+points, points*n, odds*c.odds
+		square, r.size = max(square, c.points(2)), r.size+c.points(1)
+	}
+	for r.longest = maxPowers; ; r.longest /= 2 {
+		var points float64
+		for i, c := range r.choices {
+			if err := poll(ctx, i); err != nil {
+				return err
+			}
+			for m := r.needs(c, r.longest); m > 1; m-- {
+				points += c.points(m)
+			}
+		}
+		allowed := maxPowers / 2.0
+		if r.longest < square {
+			allowed = maxPowers / 8
+		} else if r.longest/2 < square {
+			allowed = maxPowers
+		}
+		if points <= allowed {
+			r.size += points
+			return nil
 		}
 	}
-	return total
 }
 
 // points yields the points of the series, and returns a bound on what they
@@ -173,28 +253,19 @@ func (r *series) points(yield func(int64, float64) bool) (bound float64) {
 			}
 		}
 	}
-	var power, next []atom
+	var power, spare []atom
 	for _, c := range r.choices {
-		power = append(power[:0], c.others...)
-		for m, odds := 1, c.odds; ; m++ {
+		last := r.needs(c, r.longest)
+		power = append(power[:0], atom{p: -1})
+		for m := 1; m <= last; m++ {
+			power, spare = c.power(m, power, spare), power
 			for _, a := range power {
 				if !yield(a.code, a.p/float64(m)) {
 					return 0
 				}
 			}
-			odds *= c.odds
-			if rest := cutError(odds, m); rest <= r.each || len(power)*len(c.others) > r.longest {
-				bound += rest
-				break
-			}
-			next = next[:0]
-			for _, a := range power {
-				for _, b := range c.others {
-					next = append(next, atom{a.code + b.code, -a.p * b.p})
-				}
-			}
-			power, next = next, power
 		}
+		bound += cutError(math.Pow(c.odds, float64(last+1)), last)
 	}
 	return bound + r.lost
 }
@@ -291,7 +362,7 @@ func (p *plan) cheaperSpectrum(s *sum, b band, drop, work float64) (*logSpectrum
 // walkWork estimates the work of walking a sum over a band, from a few angles.
 func (p *plan) walkWork(s *sum, b band, drop float64) (float64, error) {
 	const samples = 4
-	w := walk{drop: drop}
+	w := walk{drop: drop, tab: meter.NewTab(p.budget.ctx)}
 	for i := range samples {
 		w.turnTo(b, (2*i+1)*b.count/(2*samples))
 		w.ofSum(s)

@@ -1,9 +1,11 @@
 package bounds
 
 import (
+	"cmp"
 	"math"
 
 	"github.com/pqsh/pqsh/internal/dist"
+	"github.com/pqsh/pqsh/internal/meter"
 )
 
 const (
@@ -53,7 +55,7 @@ type method func(*search, *tail) error
 
 var (
 	byBounds = []method{
-		(*search).listFew, (*search).splitScenarios, (*search).chooseTilt, (*search).quickWaves,
+		(*search).listFew, (*search).clipWide, (*search).splitScenarios, (*search).chooseTilt, (*search).quickWaves,
 		(*search).listNarrow, (*search).splitLumps, (*search).fullWaves, (*search).convolveNarrow,
 	}
 	byListing = []method{
@@ -101,7 +103,7 @@ func (r *search) splitLumps(t *tail) error {
 	switch {
 	case err != nil:
 		return err
-	case !q.lumpy:
+	case !q.lumpy && !t.inValley(0x1p-10):
 		return errStuck
 	}
 	return r.split(t, q.pivot)
@@ -219,17 +221,24 @@ func (t *tail) untilt(lo, hi float64) {
 	t.narrow(b)
 }
 
+// tooFine reports whether the range is so narrow beside a bell, or the goal so
+// fine, that it needs more frequencies than a budget has.
+func (r *search) tooFine(t *tail) bool {
+	extent := min(distance(t.to, t.from), 1/math.Abs(t.z))
+	return 2*r.relative*min(1, extent/math.Sqrt(2*math.Pi*t.tilted.sum.variance())) < leastBellGap
+}
+
+// inValley reports whether a tilt that is steep over single terms has left under
+// some mass at the edge. That then lies between the sums of k rows and of k + 1.
+func (t *tail) inValley(mass float64) bool {
+	return math.Abs(t.z)*t.sum.terms[t.tilted.pivot].width() >= 12 && t.Hi < mass*t.factor()
+}
+
 func (r *search) quickWaves(t *tail) error { return r.waves(t, true) }
 
-// fullWaves declines a bell that needs more frequencies than a budget has, once
-// it is within the absolute tolerance.
+// fullWaves tries at least for the absolute tolerance.
 func (r *search) fullWaves(t *tail) error {
-	q, err := r.tiltedOf(t)
-	if err != nil {
-		return err
-	}
-	reach := min(distance(t.to, t.from), 1/math.Abs(t.z))
-	if mass := min(1, reach/math.Sqrt(2*math.Pi*q.sum.variance())); 2*r.relative*mass < leastBellGap && t.width() <= 2*r.absolute {
+	if r.tooFine(t) && t.width() <= 2*r.absolute {
 		return errStuck
 	}
 	return r.waves(t, false)
@@ -250,31 +259,39 @@ func (r *search) waves(t *tail, quick bool) error {
 		return errStuck
 	}
 	guess := t.Hi / (4 + 4*math.Abs(t.z)*math.Sqrt(q.sum.variance()))
-	if q.lumpy {
-		guess /= 64
-	}
 	guess = max(guess, t.Lo)
 	noise := wanted(dist.Bounded{Lo: guess, Hi: guess})
 	if r.target > 0 { // later questions will come nearer to it
-		noise = min(noise, max(r.absolute/factor, noise/64))
+		noise = min(noise, max(r.absolute/factor, noise/256))
+	}
+	limit := utmost
+	if quick {
+		if limit.efforts = 1; q.lumpy || r.tooFine(t) {
+			limit.frequencies = quickFrequencies
+		}
 	}
 	for {
 		need := precision{noise: powerOf4(max(min(noise, 0x1p-8), leastNoise))}
 		if need.gap = max(need.noise, 0x1p-10); !quick {
 			need.gap = max(need.noise, 0x1p-18)
 		}
+		if need.atom = need.gap; q.lumpy {
+			need.atom = min(need.gap, 16*need.noise)
+		}
 		if p := q.plan; p != nil && p.gap <= 4*need.gap && p.noise <= 4*need.noise {
 			need = p.precision
 		}
 		noisy := false
-		err := q.settle(need, quick, func(k *lookup, root *layer) (width, allowed float64) {
+		err := q.settle(need, limit, func(k *lookup, root *layer) (width, allowed float64) {
 			t.untilt(r.integrate(k, root, t))
 			width, allowed = t.width()/factor, wanted(t.Bounded)
 			if noise = allowed / 4; width > allowed && allowed < need.noise/4 && need.noise > 4*leastNoise {
 				noisy = true
 				return 0, 0
 			}
-			if !q.lumpy { // a bell is worth refining even if that will not be enough
+			if quick && width > allowed && t.inValley(0x1p-20) {
+				k.err = cmp.Or(k.err, errStuck)
+			} else if !q.lumpy { // a bell is worth refining even if that will not be enough
 				allowed = max(allowed, width/16)
 			}
 			return width, allowed
@@ -296,12 +313,13 @@ func powerOf4(x float64) float64 { return math.Exp2(2 * math.Floor(math.Log2(x)/
 func (r *search) integrate(k *lookup, root *layer, t *tail) (lo, hi float64) {
 	rate, step := math.Abs(t.z), t.sum.step
 	span := uint64(t.to-t.from) + step // to the first value past the range
-	// behind bounds the mass on the near side of a distance from the edge.
+	// behind bounds the mass on the near side of a distance from the edge. It asks
+	// midway between two values, where a wave has least doubt.
 	behind := func(d uint64, weight float64) (lo, hi float64) {
-		if t.z >= 0 {
-			return k.below(root, t.from+int64(min(d, span-step+1)), weight)
+		if d -= step / 2; t.z >= 0 {
+			return k.below(root, t.from+int64(d), weight)
 		}
-		lo, hi = k.below(root, t.to+1-int64(min(d, span-step+1)), weight)
+		lo, hi = k.below(root, t.to+1-int64(d), weight)
 		return 1 - hi, 1 - lo
 	}
 	// The share by which w may fall in a cell takes a quarter of the width allowed.
@@ -372,6 +390,9 @@ func (r *search) listTilted(t *tail) error {
 		if err != nil {
 			return err
 		}
+		if err := meter.Reserve(r.budget.ctx, 16*law.Len()); err != nil {
+			return err
+		}
 		q.law, r.held = &listing{atoms: atomsOf(law), trimmed: law.Trimmed}, r.held+float64(law.Len())
 		if err := r.budget.spend(float64(law.Len()) * lawWork); err != nil {
 			return err
@@ -397,8 +418,7 @@ func (r *search) convolveNarrow(t *tail) error {
 // convolve lists the untilted law directly. The first cutoff serves unless the
 // bound so far is much too high.
 func (r *search) convolve(t *tail) error {
-	const deepest = leastRadius / 16
-	for _, cutoff := range []float64{min(max(t.Hi/t.weight*1e-30, deepest), 1e-17), deepest} {
+	for _, cutoff := range []float64{min(max(t.Hi/t.weight*1e-30, deepestCutoff), 1e-17), deepestCutoff} {
 		if err := r.convolveTo(t, cutoff); err != nil {
 			return err
 		}

@@ -1,6 +1,10 @@
 package bounds
 
-import "math"
+import (
+	"math"
+
+	"github.com/pqsh/pqsh/internal/meter"
+)
 
 // ball is a complex number known to within a radius.
 type ball struct {
@@ -34,6 +38,7 @@ type walk struct {
 	drop    float64
 	spectra map[*sum]*logSpectrum // over the band in hand
 	work    float64
+	tab     meter.Tab // once it has an error, results mean nothing
 
 	index int // in that band
 	angle uint64
@@ -74,6 +79,9 @@ func (w *walk) timesTerms(a ball, s *sum) ball {
 	}
 	angle, dead := w.angle, w.drop*w.drop
 	for i, t := range wide {
+		if i%pollEvery == pollEvery-1 && w.tab.Charge(pollEvery) != nil {
+			break
+		}
 		if n := norm(a.z); n < dead {
 			w.work += float64(i) * rowWork
 			return ball{0, a.radius + math.Sqrt(n)}
@@ -118,7 +126,9 @@ func (w *walk) ofChoice(c *choice) ball {
 			z = scale(cis(w.angle*uint64(a.offset)), a.weight)
 		}
 		if a.sum != nil {
-			w.work += sumWork
+			if w.work += sumWork; w.tab.Charge(1) != nil {
+				break
+			}
 			own := w.memo.get(a.sum, w.ofSum)
 			z *= own.z
 			total.radius += a.weight * own.radius

@@ -4,8 +4,8 @@ import (
 	"math"
 	"math/bits"
 	"math/cmplx"
-	"slices"
 
+	"github.com/pqsh/pqsh/internal/meter"
 	"github.com/pqsh/pqsh/internal/parallel"
 )
 
@@ -78,14 +78,17 @@ func (w *wave) below(x int64) (lo, hi float64) {
 		here, zero := w.table[place(j&(n-1), n)], w.table[0]
 		return w.mass*float64(j)/float64(n) + real(here) - real(zero) + sign*(imag(here)+imag(zero)+w.margin)
 	}
-	// The mass below x is between that below the places on either side.
-	j := int(uint64(x-w.origin) * w.unit >> (64 - bits.TrailingZeros(uint(n))))
+	// The mass below x is that below x - 1/2, where no value lies, and that is
+	// between the masses below the places on either side.
+	j := int((uint64(x-w.origin)*w.unit - w.unit/2) >> (64 - bits.TrailingZeros(uint(n))))
 	return max(bound(j, -1), 0), min(bound(j+1, 1), w.mass)
 }
 
 // refine raises the number of frequencies to a power of two.
-func (w *wave) refine(p *plan, frequencies int) error {
-	w.coefficients = slices.Grow(w.coefficients, frequencies-len(w.coefficients))
+func (w *wave) refine(p *plan, frequencies int) (err error) {
+	if w.coefficients, err = grow(p.budget.ctx, w.coefficients, frequencies-len(w.coefficients)); err != nil {
+		return err
+	}
 	for n := len(w.coefficients); n < frequencies; n = len(w.coefficients) {
 		if err := w.extend(p, band{w.unit, n, min(frequencies-n, maxBand)}); err != nil {
 			return err
@@ -115,7 +118,7 @@ func (w *wave) extend(p *plan, b band) error {
 	out := w.coefficients[b.first : b.first+b.count]
 	errs := make([]struct{ radii, weighted float64 }, (b.count+jobAngles-1)/jobAngles)
 	if err := parallel.Each(len(errs), func(job int) error {
-		walk := walk{drop: w.drop, spectra: spectra}
+		walk := walk{drop: w.drop, spectra: spectra, tab: meter.NewTab(p.budget.ctx)}
 		var radii, weighted float64
 		for i := job * jobAngles; i < min(b.count, (job+1)*jobAngles); i++ {
 			walk.turnTo(b, i)
@@ -171,9 +174,15 @@ func (w *wave) tabulate(m *budget) error {
 		return err
 	}
 	w.table = nil // so that the old one can be collected first
+	if err := meter.Reserve(m.ctx, 32*n); err != nil {
+		return err
+	}
 	table, size := make([]complex128, 2*n), float64(n)
 	table[0] = complex(0, w.mass/(2*size))
 	for k := 1; k < n; k++ {
+		if err := poll(m.ctx, k); err != nil {
+			return err
+		}
 		c := w.coefficients[k]
 		if c == 0 {
 			continue
