@@ -68,6 +68,14 @@ type refiner struct {
 	plan   *plan
 }
 
+// kept returns the memory of the plan, in terms of a sum.
+func (r *refiner) kept() float64 {
+	if r.plan == nil {
+		return 0
+	}
+	return 2 * float64(r.plan.held)
+}
+
 // settle refines the bounds until the question is satisfied, making ever greater
 // efforts. A plan that is stuck is kept if the limit cut those short.
 func (r *refiner) settle(need precision, limit exertion, ask question) (err error) {

@@ -16,7 +16,8 @@ const (
 	deepestCutoff = leastRadius / 16
 	// maxTails limits the parts in one search.
 	maxTails = 1 << 12
-	// maxKeptTerms limits the terms, or their like, that parts hold: 200 MB of them.
+	// maxKeptTerms limits the terms, or their like, that parts hold beyond a few
+	// copies of the model: 200 MB of them.
 	maxKeptTerms = 1 << 23
 )
 
@@ -96,7 +97,7 @@ type search struct {
 
 // search bounds the probability of a range. It fails only if it is cancelled.
 func (s *Sum) search(lo, hi int64, emptyIsZero bool, g goal) (dist.Bounded, error) {
-	if s.root == nil || s.held > maxKeptTerms/2 {
+	if s.root == nil || s.holds(maxKeptTerms/2) {
 		s.root, s.held = &part{weight: 1, sum: s.model}, 0
 	}
 	r := search{Sum: s, goal: g, from: lo, to: hi}
@@ -121,6 +122,8 @@ func (s *Sum) search(lo, hi int64, emptyIsZero bool, g goal) (dist.Bounded, erro
 	}
 	return best.Clamped(), s.budget.ctx.Err()
 }
+
+func (s *Sum) holds(terms float64) bool { return s.held > terms+2*s.model.size }
 
 // rounding is the share by which the weights and chances of parts may be off.
 func (s *Sum) rounding() float64 { return exactError + s.model.size*roundoff }
@@ -188,7 +191,7 @@ func (r *search) split(t *tail, pivot int) error {
 	}
 	parts, ok := t.splits[pivot]
 	if !ok {
-		if r.held > maxKeptTerms {
+		if r.holds(maxKeptTerms) {
 			return errStuck
 		}
 		var err error

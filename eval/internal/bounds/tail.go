@@ -194,8 +194,8 @@ func (r *search) tiltedOf(t *tail) (q *tilted, err error) {
 		if q, err = tilt(r.budget.ctx, t.sum, t.z); err != nil {
 			return nil, err
 		}
-		if q.budget, q.exact = &r.budget, r.exact; *kept == nil {
-			r.held += t.sum.size + firstFrequencies
+		if q.budget, q.exact = &r.budget, r.exact; *kept == nil && t.z != 0 {
+			r.held += t.sum.size
 		}
 	}
 	t.tilted, *kept = q, q
@@ -281,7 +281,7 @@ func (r *search) waves(t *tail, quick bool) error {
 		if p := q.plan; p != nil && p.gap <= 4*need.gap && p.noise <= 4*need.noise {
 			need = p.precision
 		}
-		noisy := false
+		noisy, before := false, q.kept()
 		err := q.settle(need, limit, func(k *lookup, root *layer) (width, allowed float64) {
 			t.untilt(r.integrate(k, root, t))
 			width, allowed = t.width()/factor, wanted(t.Bounded)
@@ -296,10 +296,12 @@ func (r *search) waves(t *tail, quick bool) error {
 			}
 			return width, allowed
 		})
-		if err != nil || !noisy {
+		if noisy || len(r.tails) > 1 && r.holds(maxKeptTerms) {
+			q.plan = nil
+		}
+		if r.held += q.kept() - before; err != nil || !noisy {
 			return err
 		}
-		q.plan = nil
 	}
 }
 
