@@ -50,6 +50,9 @@ type Thresholds struct {
 	// FewBranches is the size of union up to which the Threshold Algorithm beats
 	// merging the branches' laws: see BenchmarkLikeliestOfAUnion.
 	FewBranches int
+	// FewWorlds is the number of worlds or values up to which a range of a sum is
+	// listed rather than bounded.
+	FewWorlds int
 }
 
 // Default is what queries use.
@@ -59,6 +62,7 @@ var Default = Thresholds{
 	EasyWork: 200_000, LinearWork: 30, ExactWork: 60_000_000, RefineWork: 20_000_000, GraphTerms: 24,
 	ExactTime: 2e9, BoundsTime: 2e6, QuickTime: 1e6,
 	SmallLaw: 1 << 12, FewTerms: 256, ManyKids: 1 << 10, ChunkRows: 1 << 11, FewBranches: 8,
+	FewWorlds: 1 << 12,
 }
 
 // Shrunk returns small thresholds. Each seed shrinks a different choice of them,
@@ -75,6 +79,7 @@ func Shrunk(seed uint64) *Thresholds {
 		func() { t.QuickTime = 0 },
 		func() { t.SmallLaw, t.FewTerms = 0, 0 },
 		func() { t.ManyKids, t.ChunkRows, t.FewBranches = 2, 1, r.IntN(3) },
+		func() { t.FewWorlds = 2 },
 	} {
 		if r.IntN(4) > 0 {
 			shrink()

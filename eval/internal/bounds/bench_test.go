@@ -152,22 +152,24 @@ func farTails(b *testing.B, tree *dtree.Node) {
 }
 
 func BenchmarkFarTails(b *testing.B) {
-	for _, c := range []struct {
-		name  string
-		shape shape
-		n     int
-	}{
-		{"rows20", rows, 20}, {"rows200", rows, 200}, {"rows10000", rows, 10_000}, {"rows1000000", rows, 1_000_000},
-		{"blocks", blocks, 3000}, {"join", join, 3000}, {"scenarios", scenarios, 10_000}, {"whales", whales(12), 10_000},
-	} {
+	run := func(name string, shape shape, n int, amounts, chances []named) {
 		for _, amount := range amounts {
-			for _, chance := range tailChances {
-				b.Run(c.name+"/"+amount.name+"/"+chance.name, func(b *testing.B) {
-					farTails(b, c.shape(seeded(1), c.n, amount.draw, chance.draw, 1e6))
+			for _, chance := range chances {
+				b.Run(fmt.Sprint(name, n, "/", amount.name, "/", chance.name), func(b *testing.B) {
+					farTails(b, shape(seeded(1), n, amount.draw, chance.draw, 1e6))
 				})
 			}
 		}
 	}
+	for _, n := range []int{20, 200, 10_000} {
+		run("rows", rows, n, amounts, tailChances)
+	}
+	someAmounts, someChances := []named{amounts[0], amounts[2], amounts[4]}, []named{chances[0], chances[3]}
+	run("blocks", blocks, 3000, someAmounts, someChances)
+	run("join", join, 3000, someAmounts, someChances)
+	run("scenarios", scenarios, 10_000, someAmounts, someChances)
+	run("whales", whales(12), 10_000, someAmounts, someChances)
+	run("rows", rows, 1_000_000, someAmounts, someChances)
 }
 
 // stopwatch is a context that notes the most processor time between two looks at it.
@@ -190,7 +192,7 @@ func BenchmarkLooks(b *testing.B) {
 	defer debug.SetGCPercent(debug.SetGCPercent(-1))
 	for name, tree := range map[string]func() *dtree.Node{
 		"rows":   func() *dtree.Node { return rows(seeded(1), 4_000_000, lognormal, uniform, 1e6) },
-		"rare":   func() *dtree.Node { return rows(seeded(1), 1_000_000, uniform, fixed(1e-13), 1e6) },
+		"rare":   func() *dtree.Node { return rows(seeded(1), 1_000_000, uniform, fixed(1e-6), 1e6) },
 		"blocks": func() *dtree.Node { return blocks(seeded(1), 300_000, pareto(1.5), fixed(1e-4), 1e6) },
 		"round":  func() *dtree.Node { return rows(seeded(1), 100_000, mostlyRound, fixed(1e-4), 1e6) },
 	} {

@@ -9,6 +9,7 @@ import (
 	"github.com/pqsh/pqsh/eval/internal/bounds"
 	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/dtree"
+	"github.com/pqsh/pqsh/internal/tuning"
 )
 
 // holds reports whether bounds hold a truth that has its own rounding.
@@ -132,9 +133,10 @@ func TestRangesOfRandomTrees(t *testing.T) {
 		r := seeded(seed)
 		made := new([]*dtree.Node)
 		units := []float64{2, 1e4, 1e15}[seed%3]
-		tree := combine(randomTree(r, 3, units, made), randomTree(r, 2, units, made), rows(r, seed%7, signed(uniform), fixed(1e-9), units))
+		tree := combine(randomTree(r, 2, units, made), randomTree(r, 2, units, made), rows(r, seed%4, signed(uniform), fixed(1e-9), units))
 		law := enumerate(tree).outcomes()
-		if s := newSum(tree); len(law.codes) > 0 {
+		ctx := tuning.With(t.Context(), tuning.Shrunk(uint64(seed)))
+		if s := bounds.New(ctx, tree, newExact(t.Context())); len(law.codes) > 0 {
 			checkTails(t, s, law)
 			for _, r := range [][2]int64{{math.MinInt64, law.codes[0] - 1}, {law.codes[len(law.codes)-1] + 1, math.MaxInt64}, {1, 0}} {
 				if b, err := s.Range(r[0], r[1], 1e-3, 0.01); err != nil || b.Hi != 0 {

@@ -6,12 +6,12 @@ import (
 
 	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/meter"
+	"github.com/pqsh/pqsh/internal/tuning"
 )
 
 const (
-	// A sum with so few worlds, or so few rows and values, is convolved directly.
-	fewWorlds = 1 << 12
-	fewRows   = 1 << 10
+	// narrowCells is the width of a law that is quick to convolve directly.
+	narrowCells = 1 << 14
 	// smallSum is the size up to which one direct convolution is cheaper than a
 	// tilted law for each of several parts.
 	smallSum = 512
@@ -66,8 +66,10 @@ var (
 // cells returns the number of values on the lattice of a sum from lo to hi.
 func (s *sum) cells(lo, hi int64) float64 { return distance(hi, lo)/float64(max(s.step, 1)) + 1 }
 
+// listFew convolves a sum that has few worlds, or few rows and values.
 func (r *search) listFew(t *tail) error {
-	if s := t.sum; s.worlds > max(fewWorlds, 2*s.size) && (s.size > fewRows || s.cells(s.lo, s.hi) > fewWorlds) {
+	s, few := t.sum, float64(tuning.Of(r.budget.ctx).FewWorlds)
+	if s.worlds > max(few, 2*s.size) && (4*s.size > few || s.cells(s.lo, s.hi) > few) {
 		return errStuck
 	}
 	err := r.convolveTo(t, 0)
@@ -372,7 +374,7 @@ func (r *search) checkNarrow(t *tail, cells float64) error {
 func (r *search) listNarrow(t *tail) error {
 	cells := dist.MaxValues / 8.0
 	if q := t.tilted; q != nil && q.lumpy {
-		cells = fewWorlds // a split is cheaper
+		cells = narrowCells / 4 // a split is cheaper
 	}
 	if err := r.checkNarrow(t, cells); err != nil {
 		return err
@@ -411,7 +413,7 @@ func (r *search) listTilted(t *tail) error {
 }
 
 func (r *search) convolveNarrow(t *tail) error {
-	if err := r.checkNarrow(t, 4*fewWorlds); err != nil {
+	if err := r.checkNarrow(t, narrowCells); err != nil {
 		return err
 	}
 	return r.convolve(t)
