@@ -64,6 +64,8 @@ func TestDoubleQuotedStringsInViewsAndTriggers(t *testing.T) {
 		t.Errorf("got %s", spell(rows))
 	}
 	expect(t, conn, "SELECT word FROM coin JOIN v ON i = a WHERE a = 2", "'no' 0.25; 'yes' 0.25")
+	ask(t, conn, `CREATE VIEW w AS SELECT "a", "top", (SELECT "it's" || "a") AS inner_word FROM coin WHERE EXISTS (SELECT 1 FROM v WHERE word = "no" AND "i" = a + 99)`)
+	expect(t, conn, "SELECT * FROM w", "1 'top' 'it''s1' 0.5")
 	ask(t, conn, `INSERT INTO "t" VALUES (0)`)
 	ask(t, conn, "ALTER TABLE log RENAME TO diary")
 	expect(t, conn, "SELECT what FROM diary", "'added'")

@@ -1,13 +1,9 @@
 package catalog
 
 import (
-	"slices"
-
 	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/schema"
-	"github.com/pqsh/pqsh/internal/token"
 	"github.com/pqsh/pqsh/internal/value"
-	"github.com/pqsh/pqsh/sql"
 )
 
 // Find returns the table or view that a name means, with its declaration, or
@@ -41,20 +37,11 @@ func (c *Catalog) table(d *database, name string) (*schema.Table, error) {
 	if err != nil {
 		return nil, err
 	}
-	if found && t.Schema != "temp" {
-		qualifyView(t)
+	if found && t.View != nil {
+		c.detachView(t)
 	}
 	d.tables[value.Lower(name)] = t
 	return t, nil
-}
-
-// qualifyView makes a stored view see only its own database, wherever its text is put.
-func qualifyView(t *schema.Table) {
-	for _, use := range slices.Backward(sql.Tables(t.View)) {
-		if len(use.Path) == 1 && !t.View.At(use.Index+1).Is("(") {
-			t.View = slices.Insert(t.View, use.Index, token.Made(token.Quote(t.Schema)+".", t.View[use.Index].Pos)...)
-		}
-	}
 }
 
 // Columns returns the names of the columns that a query gives, without
