@@ -46,7 +46,10 @@ func (q *Query) list(t *pctable.Table) (func() ([][]value.Value, error), error) 
 			leading = leading[:at]
 		}
 	}
-	groups := t.Sorted(leading)
+	groups, err := t.Sorted(leading)
+	if err != nil {
+		return nil, err
+	}
 	streams := q.Plan.Order == nil && q.Plan.Finish == "" && q.Plan.Lineage == nil
 	for key := range stage.Keys {
 		streams = streams && slices.Contains(leading, key)

@@ -267,12 +267,12 @@ func (t *Table) Tuple(dst []value.Value, g int) []value.Value {
 }
 
 // Sorted returns the groups in the order of some columns of their tuples.
-func (t *Table) Sorted(columns []int) []int32 {
+func (t *Table) Sorted(columns []int) ([]int32, error) {
 	groups := make([]int32, t.Groups())
 	for g := range groups {
 		groups[g] = int32(g)
 	}
-	slices.SortFunc(groups, func(a, b int32) int {
+	err := meter.Sort(t.reader.ctx, groups, func(a, b int32) int {
 		x, y := int(t.tuple[t.starts[a]]), int(t.tuple[t.starts[b]])
 		for _, c := range columns {
 			if sign := t.tuples.Columns[c].Compare(x, y, t.collations[c]); sign != 0 {
@@ -281,7 +281,7 @@ func (t *Table) Sorted(columns []int) []int32 {
 		}
 		return int(a - b)
 	})
-	return groups
+	return groups, err
 }
 
 // Uniform reports whether the rows of each group all have one tuple.
