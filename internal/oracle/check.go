@@ -13,9 +13,6 @@ import (
 	"github.com/pqsh/pqsh/internal/value"
 )
 
-// tolerance is how far an exact probability may be off.
-const tolerance = 1e-9
-
 // Query is a query with its result in every world.
 type Query struct {
 	SQL     string
@@ -47,8 +44,8 @@ type expected struct {
 }
 
 // Check compares pqsh's result for the query with the worlds. The rows end with
-// prob, unless pqsh took the query to be certain.
-func (q Query) Check(result [][]value.Value) error {
+// prob and any bounds, unless pqsh took the query to be certain.
+func (q Query) Check(result Result) error {
 	want := map[string]*expected{}
 	for i, w := range q.Worlds {
 		for _, row := range w.Rows {
@@ -67,29 +64,36 @@ func (q Query) Check(result [][]value.Value) error {
 	}
 	var faults []error
 	listed := map[string]bool{}
-	for _, row := range result {
-		p, certain := 1.0, len(row) == len(q.columns)
+	for _, row := range result.Rows {
+		chance, certain := []value.Value{value.Float(1)}, len(row) == len(q.columns)
 		if !certain {
-			p, row = row[len(row)-1].Float(), row[:len(row)-1]
+			end := max(0, len(row)-result.probabilityColumns())
+			chance, row = row[end:], row[:end]
 		}
 		if len(row) != len(q.columns) {
 			return fmt.Errorf("got %d columns before prob, want %d", len(row), len(q.columns))
 		}
 		key := q.key(row)
+		var err error
 		switch e := want[key]; {
-		case e == nil:
-			faults = append(faults, fmt.Errorf("%s: got %.12g, but no world has it", key, p))
+		case e == nil && result.Exact():
+			err = fmt.Errorf("got %.12g, but no world has it", chance[0].Float())
 		case listed[key] && !certain:
-			faults = append(faults, fmt.Errorf("%s: listed twice", key))
-		case !(math.Abs(p-e.p) <= tolerance):
-			faults = append(faults, fmt.Errorf("%s: got %.12g, want %.12g", key, p, e.p))
+			err = errors.New("listed twice")
+		case e == nil:
+			err = result.CheckProbability(chance, 0, Listed)
 		case !q.hasForm(e, row):
-			faults = append(faults, fmt.Errorf("%s: no world has it in the form %s", key, literals(row)))
+			err = fmt.Errorf("no world has it in the form %s", literals(row))
+		default:
+			err = result.CheckProbability(chance, e.p, Listed)
+		}
+		if err != nil {
+			faults = append(faults, fmt.Errorf("%s: %w", key, err))
 		}
 		listed[key] = true
 	}
 	for _, key := range slices.Sorted(maps.Keys(want)) {
-		if !listed[key] && want[key].p > 1e-14 {
+		if !listed[key] && !result.mayOmit(want[key].p, Listed) {
 			faults = append(faults, fmt.Errorf("%s: missing, want %.12g", key, want[key].p))
 		}
 	}

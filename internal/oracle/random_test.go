@@ -2,70 +2,229 @@ package oracle_test
 
 import (
 	"cmp"
+	"context"
+	"errors"
 	"flag"
 	"fmt"
+	"maps"
+	"math/rand/v2"
+	"regexp"
 	"slices"
+	"strconv"
+	"strings"
 	"testing"
 
 	"github.com/pqsh/pqsh"
 	"github.com/pqsh/pqsh/internal/oracle"
 	"github.com/pqsh/pqsh/internal/oracle/pqtest"
+	"github.com/pqsh/pqsh/internal/tuning"
 )
 
 var (
-	queryCount = flag.Uint64("queries", 400, "how many random queries to hold against the possible worlds")
+	queryCount = flag.Uint64("queries", 1200, "how many random queries to hold against the possible worlds")
 	firstSeed  = flag.Uint64("seed", 0, "the seed of the first random query")
+	shown      = flag.Int("show", 10, "how many of the random queries that fail to print")
 )
 
 // queriesEach is how many consecutive seeds share a database.
 const queriesEach = 25
 
+// settings are those that a query runs under. The zero value is the defaults.
+type settings struct {
+	shrunk                                uint64 // the seed of the thresholds, or 0
+	tolerance, confidence, method, cutoff string
+}
+
+var exactMethods = []string{"dp", "fft", "heap", "bca", "deferred", "early", "grid", "threshold"}
+
+// certainEnough is a confidence at which no sampled bound should ever be seen to fail.
+const certainEnough = "0.9999999999"
+
+func randomSettings(r *rand.Rand) (s settings) {
+	oneOf := func(choices ...string) string { return choices[r.IntN(len(choices))] }
+	s.tolerance, s.cutoff = oneOf("", "", "", "", "0", "0.001", "0.01", "0.1"), oneOf("", "", "", "", "", "", "0", "1e-4")
+	switch n := r.IntN(100); {
+	case n < 12:
+		s.method = oneOf(exactMethods...)
+	case n < 14:
+		s.method = "normal"
+	case n < 22:
+		s.tolerance, s.confidence, s.method = oneOf("0.1", "0.2"), certainEnough, oneOf("", "", "sample")
+	}
+	return s
+}
+
+// script returns the statements that change the settings from their defaults, or back.
+func (s settings) script(back bool) (script string) {
+	for _, set := range [][2]string{{"tolerance", s.tolerance}, {"confidence", s.confidence}, {"method", s.method}, {"cutoff", s.cutoff}} {
+		if set[1] != "" && back {
+			script += "SET " + set[0] + " = DEFAULT; "
+		} else if set[1] != "" {
+			script += "SET " + set[0] + " = " + set[1] + "; "
+		}
+	}
+	return script
+}
+
+// answer runs a query under the settings.
+func (s settings) answer(ctx context.Context, conn *pqsh.Conn, query string) (r oracle.Result, err error) {
+	if err := conn.Exec(ctx, s.script(false)); err != nil {
+		return r, err
+	}
+	asking := pqsh.WithNotices(ctx, func(notice string) { r.Notices = append(r.Notices, notice) })
+	if s.shrunk != 0 {
+		asking = tuning.With(asking, tuning.Shrunk(s.shrunk))
+	}
+	r.Margin, _ = strconv.ParseFloat(s.tolerance, 64)
+	r.Cutoff, _ = strconv.ParseFloat(cmp.Or(s.cutoff, fmt.Sprint(oracle.DefaultCutoff)), 64)
+	r.Rows, err = pqtest.Fetch(asking, conn, query)
+	if err == nil && s.tolerance == "0" && !r.Exact() {
+		err = fmt.Errorf("an answer under tolerance 0 has the notices %q", r.Notices)
+	}
+	return r, errors.Join(err, conn.Exec(ctx, s.script(true)))
+}
+
+// declines reports whether an error says that the forced method cannot serve.
+func (s settings) declines(err error) bool {
+	e, ok := errors.AsType[*pqsh.Error](err)
+	return ok && s.method != "" && e.Kind == pqsh.Invalid && strings.Contains(e.Message, "method")
+}
+
+func tooLarge(err error) bool {
+	e, ok := errors.AsType[*pqsh.Error](err)
+	return ok && e.Kind == pqsh.TooLarge
+}
+
+// hold returns what is wrong with pqsh's answer to a question.
+func hold(ctx context.Context, conn *pqsh.Conn, q oracle.Question, s settings) error {
+	result, err := s.answer(ctx, conn, q.SQL)
+	if err != nil {
+		return err
+	}
+	if err = q.Check(result); err != nil && result.Notices != nil {
+		return fmt.Errorf("with the notices %q\n%w", result.Notices, err)
+	}
+	return err
+}
+
+// eachQuestion visits the questions of some seeds. One database in four has
+// queries of any form, and the others are ledgers. script makes what a question reads.
+func eachQuestion(t *testing.T, first, count uint64, visit func(seed uint64, conn *pqsh.Conn, q oracle.Question, script func() string)) {
+	for seed, end := first, first+count; seed < end; {
+		number := seed / queriesEach
+		next := min(end, (number+1)*queriesEach)
+		if number%4 == 0 {
+			db, err := oracle.New(number)
+			if err != nil {
+				t.Fatalf("seed %d: %v", seed, err)
+			}
+			conn := pqtest.Open(t, "", db.Script())
+			for ; seed < next; seed++ {
+				query, err := db.Random(seed)
+				if err != nil {
+					t.Fatalf("seed %d: plain SQLite: %s: %v", seed, query.SQL, err)
+				}
+				visit(seed, conn, oracle.Question{SQL: query.SQL, Check: query.Check}, func() string { return db.ScriptFor(query.SQL) })
+			}
+			conn.Close()
+			db.Close()
+			continue
+		}
+		ledger, err := oracle.NewLedger(number)
+		if err != nil {
+			t.Fatalf("seed %d: %v", seed, err)
+		}
+		conn := pqtest.Open(t, "", ledger.Script())
+		for ; seed < next; seed++ {
+			visit(seed, conn, ledger.Random(seed), ledger.Script)
+		}
+		conn.Close()
+		ledger.Close()
+	}
+}
+
+// Each query runs with the default thresholds, and again with shrunk ones.
 // For a long run: go test ./internal/oracle -v -run RandomQueries -queries 100000 -timeout 0
 func TestRandomQueries(t *testing.T) {
 	var failures []string
-	for seed, end := *firstSeed, *firstSeed+*queryCount; seed < end; {
-		next := min(end, (seed/queriesEach+1)*queriesEach)
-		failures, seed = append(failures, tryQueries(t, seed, next)...), next
-	}
+	var runs, declined, refused int
+	var refusal error
+	eachQuestion(t, *firstSeed, *queryCount, func(seed uint64, conn *pqsh.Conn, q oracle.Question, script func() string) {
+		r := rand.New(rand.NewPCG(seed, 5))
+		shrunk := randomSettings(r)
+		shrunk.shrunk = seed + 1
+		all := []settings{{}, shrunk}
+		if r.IntN(4) == 0 {
+			all[0] = randomSettings(r)
+		}
+		for _, s := range all {
+			if s.method == "sample" && strings.Contains(q.SQL, "(SELECT") {
+				s.method = "" // an inner query is sampled far more finely, which takes seconds
+			}
+			runs++
+			switch err := hold(t.Context(), conn, q, s); {
+			case err == nil:
+			case s.declines(err):
+				declined++
+			case tooLarge(err) && (s.shrunk != 0 || s.method != ""):
+				refused, refusal = refused+1, fmt.Errorf("seed %d: %w", seed, err)
+			default:
+				t.Logf("seed %d failed", seed) // seen at once under -v, in a long run
+				thresholds := "the default thresholds"
+				if s.shrunk != 0 {
+					thresholds = fmt.Sprintf("tuning.Shrunk(%d)", s.shrunk)
+				}
+				failures = append(failures, fmt.Sprintf("-seed %d -queries 1, with %s\n%s%s%s;\n%.600v", seed, thresholds, script(), s.script(false), q.SQL, err))
+				return
+			}
+		}
+	})
 	slices.SortStableFunc(failures, func(a, b string) int { return cmp.Compare(len(a), len(b)) })
-	for _, failure := range failures[:min(len(failures), 10)] {
+	for _, failure := range failures[:min(len(failures), *shown)] {
 		t.Error(failure)
 	}
 	if len(failures) > 0 {
 		t.Errorf("%d of %d queries failed; the shortest are above", len(failures), *queryCount)
 	}
+	t.Logf("of %d runs, a forced method declined %d, and %d were too large", runs, declined, refused)
+	if refused > 5+runs/40 || declined > 5+runs/8 {
+		t.Errorf("too many runs gave no answer; the last that was too large is %v", refusal)
+	}
 }
 
-// tryQueries runs the queries of some seeds that share a database, and returns a
-// script for each that fails.
-func tryQueries(t *testing.T, first, end uint64) (failures []string) {
-	db, err := oracle.New(first / queriesEach)
-	if err != nil {
-		t.Fatalf("seed %d: %v", first, err)
-	}
-	defer db.Close()
-	conn := pqtest.Open(t, "", db.Script())
-	defer conn.Close()
-	for seed := first; seed < end; seed++ {
-		query, err := db.Random(seed)
-		if err != nil {
-			err = fmt.Errorf("plain SQLite: %w", err)
-		} else {
-			err = hold(t, conn, query)
-		}
-		if err != nil {
-			t.Logf("seed %d failed", seed) // seen at once under -v, in a long run
-			failures = append(failures, fmt.Sprintf("-seed %d -queries 1\n%s%s;\n%.600v", seed, db.ScriptFor(query.SQL), query.SQL, err))
-		}
-	}
-	return failures
+// algorithms are those that the chooser must reach when the thresholds are shrunk.
+var algorithms = []string{
+	"dp", "fft", "heap", "extended heap", "bca", "bin union", "deferred", "normal", "bounds", "tilting", "window",
+	"threshold", "merge", "moments", "linear expectation", "product", "weighted sum", "elimination",
 }
 
-// hold returns what is wrong with pqsh's answer to a query.
-func hold(t *testing.T, conn *pqsh.Conn, query oracle.Query) error {
-	rows, err := pqtest.Fetch(t.Context(), conn, query.SQL)
-	if err != nil {
-		return err
+// algorithmLine matches a row of EXPLAIN ANALYZE such as "sum: fft (3 nodes)".
+var algorithmLine = regexp.MustCompile(`^(?:[^:]*: )?(.*?)(?: \(.*\))?$`)
+
+func TestShrunkThresholdsReachEachAlgorithm(t *testing.T) {
+	reached, failed := map[string]int{}, 0
+	var failure error
+	eachQuestion(t, 0, 800, func(seed uint64, conn *pqsh.Conn, q oracle.Question, _ func() string) {
+		s := settings{shrunk: seed + 1, tolerance: []string{"", "", "0", "0.01", "0.1", "0.4"}[seed%6]}
+		report, err := s.answer(t.Context(), conn, "EXPLAIN ANALYZE "+q.SQL)
+		if err != nil && !tooLarge(err) {
+			failed, failure = failed+1, fmt.Errorf("seed %d: %s: %w", seed, q.SQL, err)
+		}
+		for _, row := range report.Rows {
+			if len(row) > 2 && row[1].Text() == "algorithm" {
+				reached[algorithmLine.FindStringSubmatch(row[2].Text())[1]]++
+			}
+		}
+	})
+	if failed > 0 {
+		t.Errorf("%d queries failed, the last with %v", failed, failure)
 	}
-	return query.Check(rows)
+	for _, name := range slices.Sorted(maps.Keys(reached)) {
+		t.Logf("%s ran %d times", name, reached[name])
+	}
+	for _, name := range algorithms {
+		if reached[name] == 0 {
+			t.Errorf("%s never ran", name)
+		}
+	}
 }

@@ -228,6 +228,13 @@ func TestArithmeticOnSumsIsDecimalEverywhere(t *testing.T) {
 	pqtest.Expect(t, conn, "SELECT SUM(price) / 0, typeof(SUM(n) * 2), SUM(n) + NULL FROM e GROUP BY n", "NULL 'integer' NULL 0.5")
 }
 
+func TestASmallQuotientOfSumsIsDecimal(t *testing.T) {
+	conn := pqtest.Open(t, "", "CREATE TABLE e (x); INSERT INTO e VALUES (5.300000007922); ALTER TABLE e SET PROBABILITY 0.5")
+	const holds = "SUM(x) / 1e6 = 5.300000007922e-6"
+	pqtest.Expect(t, conn, "SELECT PROBABILITY("+holds+") FROM e", "0.5 1")
+	pqtest.Expect(t, conn, "SELECT "+holds+" FROM e", "NULL 0.5; 1 0.5")
+}
+
 func TestLikelyMistakesAreNoticed(t *testing.T) {
 	conn := pqtest.Open(t, "", pqtest.Coins+"INSERT INTO coin VALUES ('1,200', 0.5)")
 	for query, want := range map[string]string{

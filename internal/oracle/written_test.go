@@ -156,7 +156,7 @@ func TestWrittenQueries(t *testing.T) {
 			if err != nil {
 				t.Fatalf("plain SQLite: %s: %v", sql, err)
 			}
-			if err := hold(t, conn, query); err != nil && !failed[sql] {
+			if err := hold(t.Context(), conn, oracle.Question{SQL: sql, Check: query.Check}, settings{}); err != nil && !failed[sql] {
 				failed[sql] = true
 				t.Errorf("\n%s%s;\n%.300v", db.ScriptFor(sql), sql, err)
 			}
