@@ -130,7 +130,7 @@ func (e *Evaluator) predict(n *dtree.Node, all bulk, others []bulk, kidTime floa
 	consider(e.dense(&all))
 	if f.time > e.tuning.QuickTime {
 		e.considerScales(n, others, consider)
-		if len(others) == 0 {
+		if len(others) == 0 && len(n.Values) > 0 {
 			e.considerClusters(n, consider)
 		}
 	}

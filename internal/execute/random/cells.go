@@ -76,23 +76,23 @@ func (c Cells) Law() (law []float64, doubt dist.Doubt) {
 	if exact {
 		return law, dist.Doubt{}
 	}
-	largest, rest := slices.Index(law, slices.Max(law)), dist.Estimate{}
+	// The likeliest bin takes what the others leave. Any set of bins, or else its
+	// complement, is without it, and so has only their errors.
+	likeliest, rest := slices.Index(law, slices.Max(law)), dist.Estimate{}
 	for i, bin := range bins {
-		if i != largest {
-			rest = rest.Plus(bin)
+		if i != likeliest {
+			rest, doubt.Relative = rest.Plus(bin), max(doubt.Relative, bin.Doubt().Relative)
+			doubt.Absolute += bin.Radius()
 		}
 	}
 	if rest.P < 1 {
-		bins[largest] = bins[largest].Narrowed(dist.Exactly(1).Minus(rest))
-		bins[largest].P, law[largest] = 1-rest.P, 1-rest.P
+		law[likeliest] = 1 - rest.P
+	} else {
+		doubt.Absolute = 1
 	}
-	// A set of cells and its complement err by the same amount, so by half of all at most.
-	for _, bin := range bins {
-		own := bin.Doubt()
-		doubt.Absolute, doubt.Relative, doubt.How = doubt.Absolute+own.Absolute/2, max(doubt.Relative, own.Relative), doubt.How|own.How
-	}
-	if rest.P >= 1 {
-		doubt.Absolute *= 2
+	doubt.Relative, doubt.How = max(doubt.Relative, doubt.Absolute/law[likeliest]), rest.How
+	if doubt.Absolute == 0 {
+		return law, dist.Doubt{}
 	}
 	return law, doubt
 }
