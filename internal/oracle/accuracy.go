@@ -80,7 +80,7 @@ func (r Result) Slack(p float64, role Role) float64 {
 // mayOmit reports whether an answer of probability p may have no row.
 func (r Result) mayOmit(p float64, role Role) bool {
 	return p <= 1e-300 || role == Listed && p <= r.Cutoff*(1+tailTolerance) ||
-		r.Margin > 0 && p <= r.Margin || r.says("may be missing") && p <= autoMargin
+		r.Margin > 0 && p <= r.Margin || (r.says("may be missing") || r.says("is between")) && p <= autoMargin
 }
 
 // CheckProbability holds the columns prob and, if they follow, prob_lo and

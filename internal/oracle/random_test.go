@@ -194,7 +194,7 @@ func TestRandomQueries(t *testing.T) {
 
 // algorithms are those that the chooser must reach when the thresholds are shrunk.
 var algorithms = []string{
-	"dp", "fft", "heap", "extended heap", "bca", "bin union", "deferred", "normal", "bounds", "tilting", "window",
+	"dp", "fft", "heap", "extended heap", "bca", "bin union", "deferred", "normal", "bounds", "tilted bounds", "tilting", "window",
 	"threshold", "merge", "moments", "linear expectation", "product", "weighted sum", "elimination",
 }
 
