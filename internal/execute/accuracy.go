@@ -132,6 +132,9 @@ func (a *accuracy) notices() (notices []string) {
 		notices = append(notices, "the answer is a normal approximation: a histogram's prob_lo and prob_hi say how good it is")
 	}
 	switch {
+	case a.worstExcess > 0 && a.worstIs == ofRank && a.worst.P == 0:
+		notices = append(notices, fmt.Sprintf("the answer is not exact: a quantile of 0 or 1 may not be the true extreme, "+
+			"and the probability of the worlds beyond it is %s", a.worst.Between()))
 	case a.worstExcess > 0 && !(normal && a.worstIs == ofBin):
 		notices = append(notices, fmt.Sprintf("the answer is not exact, nor as close as was aimed for: at worst, %s is %s", measureNames[a.worstIs], a.worst.Between()))
 	case promises != nil && !normal:

@@ -288,7 +288,7 @@ func (s *summarising) answerCall(g int, call plan.Summary, own *called, valueOf 
 		return err
 	}
 	if f <= plan.Quantile {
-		null, err := v.Null()
+		null, err := v.Null(false)
 		if err != nil && (errors.Is(err, random.ErrUnevaluated) || !fault.Is(err, fault.TooLarge)) {
 			return err
 		}

@@ -164,7 +164,7 @@ func (c *combination) codes(rows *Rows) (codes []int64, unit *big.Rat, reals []f
 		return nil, nil, nil, 0
 	}
 
-	reals = c.shares(rows)
+	reals, _ = c.shares(rows)
 	exponent := int(math.Ceil(math.Log10(magnitude / (maxSum / 2))))
 	for i, share := range reals {
 		codes[i] = int64(math.Round(share / math.Pow10(exponent)))
@@ -173,25 +173,27 @@ func (c *combination) codes(rows *Rows) (codes []int64, unit *big.Rat, reals []f
 	return codes, bigDecimal{big.NewInt(1), exponent}.rat(), reals, int64(len(codes)/2 + 1 + 256*(10+len(c.terms)))
 }
 
-// shares returns what each row adds, in floating point.
-func (c *combination) shares(rows *Rows) []float64 {
-	shares := make([]float64, len(rows.Conds))
+// shares returns what each row adds, in floating point, and how far off that may be.
+func (c *combination) shares(rows *Rows) (shares, errors []float64) {
+	shares, errors = make([]float64, len(rows.Conds)), make([]float64, len(rows.Conds))
 	for _, t := range c.terms {
 		factor, _ := t.factor.Float64()
 		for i, digits := range t.numbers.digits {
-			shares[i] += factor * float64(digits) * math.Pow10(t.numbers.exponent(i)) * float64(rows.weight(i))
+			part := factor * float64(digits) * math.Pow10(t.numbers.exponent(i)) * float64(rows.weight(i))
+			shares[i], errors[i] = shares[i]+part, errors[i]+1e-14*math.Abs(part)
 		}
 	}
-	return shares
+	return shares, errors
 }
 
 // capped returns a combination in which no row adds more than it takes to carry the
 // sum past a distance from 0, whatever the other rows do. The two sums are equal
 // wherever either is within that distance. It reports false if no row is so large.
 func (c *combination) capped(rows *Rows, distance float64) (_ *combination, ok bool) {
-	shares, up, down := c.shares(rows), distance, distance
-	for _, share := range shares {
-		up, down = up+max(-share, 0), down+max(share, 0)
+	shares, errors := c.shares(rows)
+	up, down := distance, distance
+	for i, share := range shares {
+		up, down = up+max(errors[i]-share, 0), down+max(errors[i]+share, 0)
 	}
 	// Only the rows of one sign can be that large.
 	limit := 2 * min(up, down)
@@ -205,7 +207,7 @@ func (c *combination) capped(rows *Rows, distance float64) (_ *combination, ok b
 		capped.terms = append(capped.terms, weighted{t.factor, &own})
 	}
 	for i, share := range shares {
-		if math.Abs(share) <= 10*math.Pow10(exponent)*float64(rows.weight(i)) {
+		if math.Abs(share)-errors[i] <= 10*math.Pow10(exponent)*float64(rows.weight(i)) {
 			continue
 		}
 		ok, caps.digits[i], caps.exponents[i] = true, int64(math.Copysign(1, share)), int16(exponent)

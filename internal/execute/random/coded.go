@@ -95,7 +95,7 @@ func (c *coded) bins(cuts []aggregate.Cut, need dist.Need) ([]dist.Estimate, err
 	if c.zero && len(cuts) == 0 {
 		return []dist.Estimate{dist.Exactly(1), {}}, nil
 	}
-	if c.IsSum() && len(cuts) == 0 {
+	if len(cuts) == 0 && (c.IsSum() || c.tree.Node == nil) {
 		return nullBins(c.w, c.Conds, need)
 	}
 	c = c.nearCuts(cuts)
@@ -125,7 +125,12 @@ func (c *coded) binsAt(edges []int64, absolute float64, need dist.Need) ([]dist.
 	if need.Margin = c.left(need.Margin); need.Wanted != nil {
 		need.Wanted = inCodeOrder(c, slices.Clone(need.Wanted[:len(edges)+1]))
 	}
-	h, err := v.Histogram(edges, need)
+	var h dist.Histogram
+	if len(edges) > 0 || need.Wanted == nil || need.Wanted[0] {
+		h, err = v.Histogram(edges, need)
+	} else if h.Empty, err = v.Empty(); err == nil { // which every method can give
+		h.Bins = []dist.Estimate{dist.Exactly(1 - h.Empty)}
+	}
 	if err != nil {
 		return nil, err
 	}

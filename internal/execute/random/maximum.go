@@ -55,6 +55,8 @@ func (m entangledMax) bins(cuts []aggregate.Cut, need dist.Need) (bins []dist.Es
 			bins[i], higher = difference(reached, higher, need), reached
 		} else if err := m.w.Ctx.Err(); err != nil {
 			return nil, err
+		} else {
+			bins[i] = m.w.Missing.Widen(dist.Estimate{})
 		}
 	}
 	bins = append(inCodeOrder(m.coded, bins), difference(dist.Exactly(1), higher, need))
@@ -87,6 +89,9 @@ func difference(whole, part dist.Estimate, need dist.Need) dist.Estimate {
 }
 
 func (m entangledMax) quantile(q float64, margin dist.Margin) (Quantile, error) {
+	if q == 0 && !m.Reversed || q == 1 && m.Reversed { // which needs rows to be absent, and that may underflow
+		return m.coded.quantile(q, margin)
+	}
 	s, err := newSearch(m.w, m.Conds, q, margin)
 	if err != nil || !s.some.Possible() {
 		return Quantile{Rank: dist.Exactly(min(q, 1-q))}, err

@@ -13,13 +13,15 @@ type search struct {
 	q      float64
 	margin dist.Margin
 	some   dist.Estimate // the probability that the value is not NULL
+	// missing is the mass that may lie beyond every value that the rows have.
+	missing dist.Estimate
 }
 
 // newSearch returns the search for a value that is NULL unless one of conds holds.
 func newSearch(w *solver.Worker, conds []lineage.Expr, q float64, margin dist.Margin) (search, error) {
 	// Ranks are shares of this, so it must be known to a like share of itself.
 	some, err := w.Chance(conds, dist.Margin{Absolute: margin.Absolute / 4, Relative: margin.Absolute / 4})
-	return search{q, margin, some}, err
+	return search{q, margin, some, w.Missing.Widen(dist.Estimate{})}, err
 }
 
 func (s search) fromTop() bool { return s.q > 0.5 }
@@ -58,8 +60,13 @@ func (s search) reached(off dist.Estimate) bool { return off.P >= -s.tie() && (s
 
 // rank bounds that of a value, given the cuts just before it and just after.
 func (s search) rank(before, after dist.Estimate) dist.Estimate {
-	rank := dist.Exactly(min(s.q, 1-s.q))
-	if off := max(before.Hi, -after.Lo); off > s.tie() {
+	rank, off := dist.Exactly(min(s.q, 1-s.q)), max(before.Hi, -after.Lo)
+	if s.q == 0 && after.Lo <= 0 { // an extreme must be sure to occur
+		off = max(off, after.Hi)
+	} else if s.q == 1 && before.Hi >= 0 {
+		off = max(off, -before.Lo)
+	}
+	if off > s.tie() {
 		return dist.Doubt{Margin: dist.Within(off), How: before.How | after.How | dist.Approximated}.Widen(rank)
 	}
 	return rank
@@ -70,7 +77,8 @@ func (s search) rank(before, after dist.Estimate) dist.Estimate {
 // as good as hi. If it may, it stops at any place whose rank is within the margin.
 func (s search) bisect(lo, hi int64, approximate bool, middle func(lo, hi int64) (int64, bool),
 	offAfter func(place int64) (dist.Estimate, error)) (place int64, rank dist.Estimate, err error) {
-	before, after := dist.Exactly(-s.q), dist.Exactly(1-s.q)
+	beyond := s.missing.Among(s.some)
+	before, after := beyond.Plus(dist.Exactly(-s.q)), beyond.Scaled(-1).Plus(dist.Exactly(1-s.q))
 	for lo < hi {
 		at, ok := middle(lo, hi)
 		if !ok {

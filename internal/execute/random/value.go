@@ -82,9 +82,14 @@ func (v *Value) Bins(cuts []aggregate.Cut, need dist.Need) ([]dist.Estimate, err
 	return ask(v, q, func(m method) ([]dist.Estimate, error) { return m.bins(cuts, need) }, need.Met)
 }
 
-// Null returns the probability that the value is NULL, if it is not tiny.
-func (v *Value) Null() (dist.Estimate, error) {
-	bins, err := v.Bins(nil, dist.Need{Margin: v.Margin(), Wanted: []bool{false, true}})
+// Null returns the probability that the value is NULL. It has the digits of a
+// Cursor's if it is to be listed, and may otherwise be right only absolutely.
+func (v *Value) Null(listed bool) (dist.Estimate, error) {
+	q, need := question{askBins, dist.Absolute, v.Margin()}, dist.Need{Margin: v.Margin(), Wanted: []bool{false, true}}
+	if listed {
+		q.form = askValues
+	}
+	bins, err := ask(v, q, func(m method) ([]dist.Estimate, error) { return m.bins(nil, need) }, nil)
 	if err != nil {
 		return dist.Estimate{}, err
 	}

@@ -20,7 +20,7 @@ func (w *Worker) Chance(conds []lineage.Expr, margin dist.Margin) (dist.Estimate
 // difference would cancel its digits.
 func (w *Worker) Unless(conds, others []lineage.Expr, margin dist.Margin) (dist.Estimate, error) {
 	if len(conds) == 0 {
-		return dist.Estimate{}, nil
+		return w.Missing.Widen(dist.Estimate{}), nil
 	}
 	return w.chance(func() []lineage.Expr {
 		store := w.compiler.Store()

@@ -76,7 +76,7 @@ func (t *Tree) try(budget int, floor float64) (ok bool, err error) {
 	} else if chance, err := t.w.Evaluator.Chance(node); err != nil {
 		return false, err
 	} else if t.known = own.Widen(dist.Exactly(chance.P)).Narrowed(t.known); slack <= 1e-12*chance.P {
-		own, t.known = dist.Doubt{}, dist.Exactly(chance.P)
+		own = dist.Doubt{} // not worth another try
 	}
 	if t.Node == nil || own.Absolute < t.Own.Absolute {
 		t.Node, t.Own = node, own

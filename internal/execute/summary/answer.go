@@ -163,7 +163,7 @@ func top(v *random.Value, k int) (rows []Row, err error) {
 	if err != nil {
 		return nil, err
 	}
-	null, err := v.Null()
+	null, err := v.Null(true)
 	if null.P = value.Round(null.P); null.P > 0 {
 		rows = append(rows, Row{Estimate: null.Clamped()})
 	}

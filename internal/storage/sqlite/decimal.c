@@ -33,8 +33,12 @@ static double reals(char op, double x, double y) {
 		return fabs(digits) < EXACT && scale <= LARGEST_SCALE ? digits / scale : binary;
 	}
 	double scale = fmax(a.scale, b.scale), left = a.digits * (scale / a.scale), right = b.digits * (scale / b.scale);
+	if (op == '/') {
+		bool exact = fma(a.digits, scale / a.scale, -left) == 0 && fma(b.digits, scale / b.scale, -right) == 0;
+		return exact ? left / right : binary;
+	}
 	if (fabs(left) + fabs(right) >= EXACT) return binary;
-	return op == '/' ? left / right : (op == '+' ? left + right : left - right) / scale;
+	return (op == '+' ? left + right : left - right) / scale;
 }
 
 // integers returns false if the result overflows.
