@@ -73,7 +73,7 @@ func (a *accuracy) judge(m measure, e dist.Estimate) error {
 	}
 	margin, s := a.margin(m), a.settings
 	if s.Tolerance == 0 || e.Radius() > margin.Absolute*(1+dist.ExactWithin) && !(s.Method == dist.Normal && s.Tolerance == dist.AutoTolerance) {
-		return fault.New(fault.TooLarge, "the answer cannot be had within the tolerance: %s is %s. SET tolerance to a larger margin", measureNames[m], e.Between())
+		return fault.Because(fault.TooLoose, fault.TooLarge, "the answer cannot be had within the tolerance: %s is %s. SET tolerance to a larger margin", measureNames[m], e.Between())
 	}
 	a.mu.Lock()
 	defer a.mu.Unlock()
@@ -89,6 +89,7 @@ func (a *accuracy) judge(m measure, e dist.Estimate) error {
 
 // judgeAnswer takes in the numbers of a summary.
 func (a *accuracy) judgeAnswer(f plan.SummaryFunc, answer summary.Answer) error {
+	a.lacks(answer.Lacking)
 	err := a.judge(measureOf(f), answer.Number)
 	for _, row := range answer.Rows {
 		err = cmp.Or(err, a.judge(measureOf(f), row.Estimate))
@@ -104,6 +105,13 @@ func (a *accuracy) lacks(d dist.Doubt) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	a.lacking.Absolute, a.lacking.How, a.how = max(a.lacking.Absolute, d.Absolute), a.lacking.How|d.How, a.how|d.How
+}
+
+// fellShort reports whether some number is not as close as was aimed for.
+func (a *accuracy) fellShort() bool {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return a.worstExcess > 0
 }
 
 func (a *accuracy) exact() bool {

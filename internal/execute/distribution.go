@@ -68,15 +68,15 @@ func (d *Distribution) Between(ctx context.Context, lo, hi value.Value) (row sum
 // Cursor returns a function that gives each value but NULL, and then NULL. After an
 // error, it returns that error again.
 func (d *Distribution) Cursor(order dist.Order) func(context.Context) (random.Outcome, error) {
-	var next random.Cursor
+	var cursor random.Cursor
 	var failure error
 	return func(ctx context.Context) (o random.Outcome, err error) {
 		err = d.ask(ctx, func() error {
-			if next == nil && failure == nil {
-				next, failure = d.value.Cursor(order)
+			if cursor.Next == nil && failure == nil {
+				cursor, failure = d.value.Cursor(order)
 			}
 			if failure == nil {
-				o, failure = next()
+				o, failure = cursor.Next()
 			}
 			return cmp.Or(failure, d.accuracy.judge(ofProbability, o.Estimate))
 		})

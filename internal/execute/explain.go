@@ -43,6 +43,16 @@ type watched struct {
 	show  func(int64) string
 }
 
+// attach has a query's solver show its trees.
+func (r *report) attach(q *Query) {
+	if r == nil {
+		return
+	}
+	if q.solver.Watch = r.watch; r.draws {
+		q.solver.Label = q.formulas.text
+	}
+}
+
 func (r *report) watch(group int, tree *dtree.Node, show func(int64) string) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -54,9 +64,6 @@ func (r *report) watch(group int, tree *dtree.Node, show func(int64) string) {
 // observe runs the query for its report, and returns how many rows it gave.
 func (q *Query) observe(ctx context.Context) (rows int, err error) {
 	q.report = &report{stages: map[*plan.Stage]*stageReport{}, draws: q.Drawing != ""}
-	if q.solver.Watch = q.report.watch; q.report.draws {
-		q.solver.Label = q.formulas.text
-	}
 	if err := q.Start(ctx); err != nil {
 		return 0, err
 	}

@@ -111,13 +111,24 @@ func (q *Query) divide(stage *plan.Stage, t *pctable.Table) ([]pvcRow, error) {
 	if err != nil {
 		return nil, err
 	}
-	margin, digits := q.stageNeed(stage, t.Groups())
+	// Errors add up over the groups that an answer depends on. That may be all of
+	// them, but a first try hopes that ranges are asked about one group at a time.
+	each, digits := q.stageNeed()
+	margin := each
+	if !stage.Separate && t.Groups() > 1 {
+		if margin = each.Scaled(1 / float64(t.Groups())); !q.hopeful {
+			each = margin
+		}
+	}
 	var outcomes atomic.Int64
 	groups := make([]pvcRow, t.Groups())
 	return groups, q.solver.Each(len(groups), func(g int) int { return len(t.Conds(g)) }, func(w *solver.Worker, g int) (err error) {
 		spec, refusal := random.Spec{Aggregates: stage.Aggregates, Params: params[g], Rows: rowsOf(g)}, random.ErrNoCells
 		if stage.Compared != nil && t.Uniform() {
-			groups[g], refusal = inRanges(w, stage, spec, margin)
+			groups[g], refusal = inRanges(w, stage, spec, each)
+			if each != margin && groups[g].doubt.Absolute > 0 {
+				q.hoped.Store(true)
+			}
 		}
 		if err = refusal; refusal == random.ErrNoCells || fault.DetailOf(refusal).Cause == fault.TooFine {
 			if groups[g], err = inValues(w, spec, digits, margin); fault.Is(err, fault.TooLarge) && refusal != random.ErrNoCells {
@@ -131,10 +142,9 @@ func (q *Query) divide(stage *plan.Stage, t *pctable.Table) ([]pvcRow, error) {
 	})
 }
 
-// stageNeed returns how well the law of each group of a stage must be known.
-// Errors add up over the groups that an answer depends on, and half of the
+// stageNeed returns how well the law of a stage must be known. Half of the
 // tolerance is kept for the answers themselves.
-func (q *Query) stageNeed(stage *plan.Stage, groups int) (dist.Margin, dist.Digits) {
+func (q *Query) stageNeed() (dist.Margin, dist.Digits) {
 	margin, digits, stages := dist.MarginOf(q.settings.Tolerance), dist.Relative, 0
 	for _, call := range q.Plan.Answer.Summaries {
 		if call.Func <= plan.Stddev || call.Func == plan.Hold {
@@ -148,10 +158,7 @@ func (q *Query) stageNeed(stage *plan.Stage, groups int) (dist.Margin, dist.Digi
 			stages++
 		}
 	}
-	if stage.Separate {
-		groups = 1
-	}
-	return margin.Scaled(0.49 / float64(stages*max(groups, 1))), digits
+	return margin.Scaled(0.49 / float64(stages)), digits
 }
 
 // inValues makes a cell for each value that a group's aggregates can take.
@@ -183,8 +190,8 @@ func inRanges(w *solver.Worker, stage *plan.Stage, spec random.Spec, margin dist
 		return row, random.ErrNoCells
 	}
 	spec.Quantity = &stage.Quantities[stage.Compared.Quantity]
-	// A set of cells has the errors of them all.
-	cells, err := random.New(w, spec).Cells(cuts, dist.Margin{Absolute: margin.Absolute / float64(len(cuts)+2), Relative: margin.Relative * 0.9})
+	// A set of cells has the errors of all but one.
+	cells, err := random.New(w, spec).Cells(cuts, dist.Margin{Absolute: margin.Absolute / float64(max(len(cuts), 1)), Relative: margin.Relative * 0.9})
 	if err != nil {
 		return row, err
 	}

@@ -133,7 +133,7 @@ func (q *Query) streams(w *solver.Worker, v *random.Value, tuple []value.Value, 
 			order, end = dist.Largest, 1
 		}
 	}
-	next, err := v.Cursor(order)
+	cursor, err := v.Cursor(order)
 	if err != nil {
 		return nil, err
 	}
@@ -157,7 +157,7 @@ func (q *Query) streams(w *solver.Worker, v *random.Value, tuple []value.Value, 
 	cutoff := q.settings.Cutoff * some.P
 	streams := []*stream{{next: func() ([]value.Value, error) {
 		for {
-			o, err := next()
+			o, err := cursor.Next()
 			if err != nil || o.Value.IsNull() || o.P < cutoff && order == dist.Likeliest {
 				return nil, err
 			} else if o.P < cutoff {

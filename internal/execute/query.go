@@ -6,12 +6,14 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"sync/atomic"
 
 	"github.com/pqsh/pqsh/catalog"
 	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/dtree"
 	"github.com/pqsh/pqsh/internal/execute/pctable"
 	"github.com/pqsh/pqsh/internal/fault"
+	"github.com/pqsh/pqsh/internal/meter"
 	"github.com/pqsh/pqsh/internal/plan"
 	"github.com/pqsh/pqsh/internal/storage"
 	"github.com/pqsh/pqsh/internal/value"
@@ -44,6 +46,10 @@ type Query struct {
 	notices   notices
 	report    *report
 	formulas  *formulas // set if lineage is to be shown
+	// hopeful is set during a first try, in which each group of a stage may use the
+	// stage's whole share of the tolerance, and hoped once one has.
+	hopeful bool
+	hoped   atomic.Bool
 	// domains holds the number of rows of each Domain stage.
 	domains map[*plan.Stage]int
 	// families counts the stages whose groups are independent.
@@ -54,16 +60,21 @@ type Query struct {
 
 // New returns a query that has not begun.
 func New(r Request) *Query {
-	m := r.Settings.newMeter()
-	reader := pctable.NewReader(m, r.DB, r.Catalog, r.Args)
-	q := &Query{
-		Request: r, limited: r.Settings.limit(m, reader.Store), ctx: m, reader: reader,
-		temp: temporaries{ctx: m, db: r.DB}, domains: map[*plan.Stage]int{},
-	}
-	if r.Plan.Lineage != nil || r.Drawing != "" {
+	q := &Query{Request: r}
+	q.reset(r.Settings.newMeter())
+	// A second try would draw on the confidence again, and a held value's questions are not known.
+	q.hopeful = r.Settings.Confidence == 1 && !slices.ContainsFunc(r.Plan.Answer.Summaries, func(call plan.Summary) bool { return call.Func == plan.Hold })
+	return q
+}
+
+// reset forgets all work but the time that it took.
+func (q *Query) reset(m *meter.Meter) {
+	reader := pctable.NewReader(m, q.DB, q.Catalog, q.Args)
+	q.limited, q.ctx, q.reader = q.Settings.limit(m, reader.Store), m, reader
+	q.temp, q.domains = temporaries{ctx: m, db: q.DB}, map[*plan.Stage]int{}
+	if q.Plan.Lineage != nil || q.Drawing != "" {
 		q.formulas = &formulas{aggregates: map[*dtree.Cell]*aggregateText{}}
 	}
-	return q
 }
 
 // Columns returns the names of the result's columns.
@@ -85,6 +96,13 @@ func (q *Query) Start(ctx context.Context) error {
 	q.warnOfMemory()
 	q.noteNames()
 	err := q.within(ctx, q.run)
+	if q.hoped.Load() && (fault.DetailOf(err).Cause == fault.TooLoose || err == nil && q.accuracy.fellShort()) {
+		if err = q.temp.drop(); err == nil {
+			q.reset(q.meter)
+			q.hopeful = false
+			err = q.within(ctx, q.run)
+		}
+	}
 	if err == nil {
 		err = q.temp.drop()
 	}
@@ -140,6 +158,7 @@ func (q *Query) run() (err error) {
 	if err := q.checkMethod(); err != nil {
 		return err
 	}
+	q.report.attach(q)
 	q.page = &page{}
 	if q.page.limit, q.page.offset, err = q.limitAndOffset(); err != nil {
 		return err
@@ -149,7 +168,9 @@ func (q *Query) run() (err error) {
 			return err
 		}
 	}
-	q.page.source, err = q.answers()
+	if q.page.source, err = q.answers(); err == nil && q.hoped.Load() { // the first answers show whether the hope held
+		q.page.rest, err = q.page.source()
+	}
 	return err
 }
 

@@ -28,7 +28,7 @@ func newAverage(w *solver.Worker, arg int, rows *aggregate.Rows, pairs *aggregat
 
 func (a *average) kinds() (Kinds, error) { return Kinds{Numeric: true}, nil }
 
-func (a *average) cursor(dist.Order) (Cursor, error) { return nil, dist.TooSlow() }
+func (a *average) cursor(dist.Order) (Cursor, error) { return Cursor{}, dist.TooSlow() }
 
 func (a *average) ratio() (dist.Moments, error) {
 	if a.found == nil {

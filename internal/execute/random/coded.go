@@ -312,11 +312,11 @@ func (c *coded) span() (Span, error) {
 
 func (c *coded) cursor(order dist.Order) (Cursor, error) {
 	if c.Slack > 0 {
-		return nil, errRounded
+		return Cursor{}, errRounded
 	}
 	v, err := c.reach(c.w.Margin().Absolute / 2)
 	if err != nil {
-		return nil, err
+		return Cursor{}, err
 	}
 	if c.Reversed && order != dist.Likeliest {
 		order = dist.Least + dist.Largest - order
@@ -326,11 +326,11 @@ func (c *coded) cursor(order dist.Order) (Cursor, error) {
 		doubt = dist.Doubt{}
 	}
 	cursor, err := v.Cursor(order)
-	return func() (Outcome, error) {
+	return Cursor{func() (Outcome, error) {
 		code, p, ok, err := cursor.Next()
 		if !ok {
 			return Outcome{}, err
 		}
 		return Outcome{c.Value(code), doubt.Widen(dist.Exactly(value.Round(p)))}, nil
-	}, err
+	}, doubt}, err
 }

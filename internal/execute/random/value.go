@@ -149,7 +149,7 @@ func (v *Value) Moments(withVariance bool) (Moments, error) {
 }
 
 var (
-	errInexactStage = fault.New(fault.TooLarge, "a mean or variance must be exact or within bounds, but an aggregate beneath it could only be approximated")
+	errInexactStage = fault.Because(fault.TooLoose, fault.TooLarge, "a mean or variance must be exact or within bounds, but an aggregate beneath it could only be approximated")
 	errInfinite     = fault.New(fault.TooLarge, "there is no mean or variance to give, since the value or its square can be too large for a REAL")
 )
 
@@ -190,8 +190,13 @@ type Outcome struct {
 	dist.Estimate
 }
 
-// Cursor gives the next value, or NULL at the end.
-type Cursor func() (Outcome, error)
+// Cursor gives values in some order.
+type Cursor struct {
+	// Next gives the next, or NULL at the end.
+	Next func() (Outcome, error)
+	// Lacking is the doubt of the values that it may pass over, the cutoff aside.
+	Lacking dist.Doubt
+}
 
 // Cursor lists the values, apart from NULL, down to the cutoff.
 func (v *Value) Cursor(order dist.Order) (Cursor, error) {

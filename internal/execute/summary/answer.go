@@ -24,6 +24,8 @@ type Answer struct {
 	Number dist.Estimate
 	// Rows are those of TOPK or a histogram.
 	Rows []Row
+	// Lacking is the doubt of values that might belong among those of TOPK.
+	Lacking dist.Doubt
 }
 
 // Row is a value, or the two edges of a bin, and its probability.
@@ -66,10 +68,9 @@ func Compute(f plan.SummaryFunc, v *random.Value, args []value.Value, bounded bo
 		chance, err := v.Truth()
 		return Chance(chance), err
 	case plan.TopK:
-		a.Rows, err = top(v, int(args[0].Int()))
-	default:
-		a.Rows, err = histogram(f, v, args)
+		return top(v, int(args[0].Int()))
 	}
+	a.Rows, err = histogram(f, v, args)
 	return a, err
 }
 
@@ -151,17 +152,18 @@ func beyond(v *random.Value, q, side float64, found random.Quantile) (value.Valu
 }
 
 // top returns the k likeliest values. Among equally likely ones it takes the least.
-func top(v *random.Value, k int) (rows []Row, err error) {
-	next, err := v.Cursor(dist.Likeliest)
+func top(v *random.Value, k int) (Answer, error) {
+	var rows []Row
+	cursor, err := v.Cursor(dist.Likeliest)
 	for err == nil {
 		var o random.Outcome
-		if o, err = next(); o.Value.IsNull() || len(rows) >= k && o.P < rows[k-1].P {
+		if o, err = cursor.Next(); o.Value.IsNull() || len(rows) >= k && o.P < rows[k-1].P {
 			break
 		}
 		rows = append(rows, Row{[2]value.Value{o.Value}, o.Estimate})
 	}
 	if err != nil {
-		return nil, err
+		return Answer{}, err
 	}
 	null, err := v.Null(true)
 	if null.P = value.Round(null.P); null.P > 0 {
@@ -170,5 +172,9 @@ func top(v *random.Value, k int) (rows []Row, err error) {
 	slices.SortFunc(rows, func(a, b Row) int {
 		return cmp.Or(cmp.Compare(value.Round(b.P), value.Round(a.P)), value.Compare(a.Values[0], b.Values[0], value.Binary))
 	})
-	return rows[:min(k, len(rows))], err
+	a := Answer{Rows: rows[:min(k, len(rows))]}
+	if lacking := cursor.Lacking.Widen(dist.Estimate{}); lacking.Hi > 0 && (len(rows) < k || rows[k-1].P <= lacking.Hi) {
+		a.Lacking = cursor.Lacking
+	}
+	return a, err
 }
