@@ -72,9 +72,6 @@ func (a *accuracy) judge(m measure, e dist.Estimate) error {
 		return nil
 	}
 	margin, s := a.margin(m), a.settings
-	if s.Tolerance == 0 || e.Radius() > margin.Absolute*(1+dist.ExactWithin) && !(s.Method == dist.Normal && s.Tolerance == dist.AutoTolerance) {
-		return fault.Because(fault.TooLoose, fault.TooLarge, "the answer cannot be had within the tolerance: %s is %s. SET tolerance to a larger margin", measureNames[m], e.Between())
-	}
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	a.inexact[m], a.how = true, a.how|e.How
@@ -83,6 +80,9 @@ func (a *accuracy) judge(m measure, e dist.Estimate) error {
 		a.unbounded = true
 	case !margin.Holds(e) && cmp.Or(cmp.Compare(excess, a.worstExcess), cmp.Compare(e.Hi, a.worst.Hi), cmp.Compare(m, a.worstIs)) > 0:
 		a.worst, a.worstIs, a.worstExcess = e, m, excess
+	}
+	if s.Tolerance == 0 || e.Radius() > margin.Absolute*(1+dist.ExactWithin) && !(s.Method == dist.Normal && s.Tolerance == dist.AutoTolerance) {
+		return fault.Because(fault.TooLoose, fault.TooLarge, "the answer cannot be had within the tolerance: %s is %s. SET tolerance to a larger margin", measureNames[m], e.Between())
 	}
 	return nil
 }
@@ -107,11 +107,11 @@ func (a *accuracy) lacks(d dist.Doubt) {
 	a.lacking.Absolute, a.lacking.How, a.how = max(a.lacking.Absolute, d.Absolute), a.lacking.How|d.How, a.how|d.How
 }
 
-// fellShort reports whether some number is not as close as was aimed for.
-func (a *accuracy) fellShort() bool {
+// excess returns how many times its margin the worst number is off, or 0 if none is beyond it.
+func (a *accuracy) excess() float64 {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	return a.worstExcess > 0
+	return a.worstExcess
 }
 
 func (a *accuracy) exact() bool {

@@ -111,27 +111,19 @@ func (q *Query) divide(stage *plan.Stage, t *pctable.Table) ([]pvcRow, error) {
 	if err != nil {
 		return nil, err
 	}
-	// Errors add up over the groups that an answer depends on. That may be all of
-	// them, but a first try hopes that ranges are asked about one group at a time.
-	each, digits := q.stageNeed()
-	margin := each
-	if !stage.Separate && t.Groups() > 1 {
-		if margin = each.Scaled(1 / float64(t.Groups())); !q.hopeful {
-			each = margin
-		}
-	}
+	hoped, safe, digits := q.stageNeed(stage, t.Groups())
 	var outcomes atomic.Int64
 	groups := make([]pvcRow, t.Groups())
 	return groups, q.solver.Each(len(groups), func(g int) int { return len(t.Conds(g)) }, func(w *solver.Worker, g int) (err error) {
 		spec, refusal := random.Spec{Aggregates: stage.Aggregates, Params: params[g], Rows: rowsOf(g)}, random.ErrNoCells
 		if stage.Compared != nil && t.Uniform() {
-			groups[g], refusal = inRanges(w, stage, spec, each)
-			if each != margin && groups[g].doubt.Absolute > 0 {
+			groups[g], refusal = inRanges(w, stage, spec, hoped)
+			if hoped != safe && groups[g].doubt.Absolute > 0 {
 				q.hoped.Store(true)
 			}
 		}
 		if err = refusal; refusal == random.ErrNoCells || fault.DetailOf(refusal).Cause == fault.TooFine {
-			if groups[g], err = inValues(w, spec, digits, margin); fault.Is(err, fault.TooLarge) && refusal != random.ErrNoCells {
+			if groups[g], err = inValues(w, spec, digits, safe); fault.Is(err, fault.TooLarge) && refusal != random.ErrNoCells {
 				err = refusal
 			}
 		}
@@ -142,23 +134,32 @@ func (q *Query) divide(stage *plan.Stage, t *pctable.Table) ([]pvcRow, error) {
 	})
 }
 
-// stageNeed returns how well the law of a stage must be known. Half of the
-// tolerance is kept for the answers themselves.
-func (q *Query) stageNeed() (dist.Margin, dist.Digits) {
-	margin, digits, stages := dist.MarginOf(q.settings.Tolerance), dist.Relative, 0
+// stageNeed returns how well the law of each group of a stage is to be known. Half
+// of the tolerance is kept for the answers themselves. The safe margin allows for an
+// answer that rests on every group, or is conditional on something rare. Few are, so
+// the margin that is hoped to do is only as fine as earlier tries have called for.
+func (q *Query) stageNeed(stage *plan.Stage, groups int) (hoped, safe dist.Margin, digits dist.Digits) {
+	hoped, digits = dist.MarginOf(q.settings.Tolerance), dist.Relative
+	safe = hoped
 	for _, call := range q.Plan.Answer.Summaries {
 		if call.Func <= plan.Stddev || call.Func == plan.Hold {
-			margin.Relative, digits = min(margin.Relative, dist.MeanRelative), dist.Moment
-		} else if call.Func == plan.Quantile { // which is conditional, on what may be rare
-			margin.Relative = min(margin.Relative, margin.Absolute)
+			hoped.Relative, digits = min(hoped.Relative, dist.MeanRelative), dist.Moment
+		} else if call.Func == plan.Quantile {
+			hoped.Relative, safe.Relative = min(hoped.Relative, 10*hoped.Absolute), min(safe.Relative, hoped.Absolute)
 		}
 	}
+	share := 0.0
 	for _, other := range q.Plan.Stages {
 		if other.Rule == plan.Group {
-			stages++
+			share++
 		}
 	}
-	return margin.Scaled(0.49 / float64(stages)), digits
+	if share = 0.49 / share; stage.Separate {
+		groups = 1
+	}
+	safe.Relative = min(safe.Relative, hoped.Relative)
+	hoped, safe = hoped.Scaled(share/q.strictness), safe.Scaled(share/float64(max(groups, 1)))
+	return dist.Margin{Absolute: max(hoped.Absolute, safe.Absolute), Relative: max(hoped.Relative, safe.Relative)}, safe, digits
 }
 
 // inValues makes a cell for each value that a group's aggregates can take.

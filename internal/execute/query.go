@@ -5,6 +5,7 @@ package execute
 import (
 	"context"
 	"fmt"
+	"math"
 	"slices"
 	"sync/atomic"
 
@@ -46,10 +47,10 @@ type Query struct {
 	notices   notices
 	report    *report
 	formulas  *formulas // set if lineage is to be shown
-	// hopeful is set during a first try, in which each group of a stage may use the
-	// stage's whole share of the tolerance, and hoped once one has.
-	hopeful bool
-	hoped   atomic.Bool
+	// strictness divides the margin that stages hope will do, and hoped is set once
+	// one has used more than the safe margin. See stageNeed.
+	strictness float64
+	hoped      atomic.Bool
 	// domains holds the number of rows of each Domain stage.
 	domains map[*plan.Stage]int
 	// families counts the stages whose groups are independent.
@@ -60,10 +61,12 @@ type Query struct {
 
 // New returns a query that has not begun.
 func New(r Request) *Query {
-	q := &Query{Request: r}
+	q := &Query{Request: r, strictness: 1}
 	q.reset(r.Settings.newMeter())
 	// A second try would draw on the confidence again, and a held value's questions are not known.
-	q.hopeful = r.Settings.Confidence == 1 && !slices.ContainsFunc(r.Plan.Answer.Summaries, func(call plan.Summary) bool { return call.Func == plan.Hold })
+	if r.Settings.Confidence < 1 || slices.ContainsFunc(r.Plan.Answer.Summaries, func(call plan.Summary) bool { return call.Func == plan.Hold }) {
+		q.strictness = math.MaxInt32
+	}
 	return q
 }
 
@@ -96,10 +99,10 @@ func (q *Query) Start(ctx context.Context) error {
 	q.warnOfMemory()
 	q.noteNames()
 	err := q.within(ctx, q.run)
-	if q.hoped.Load() && (fault.DetailOf(err).Cause == fault.TooLoose || err == nil && q.accuracy.fellShort()) {
+	for q.hoped.Swap(false) && (fault.DetailOf(err).Cause == fault.TooLoose || err == nil && q.accuracy.excess() > 0) {
 		if err = q.temp.drop(); err == nil {
+			q.strictness *= min(max(1.5*q.accuracy.excess(), 3), 1000)
 			q.reset(q.meter)
-			q.hopeful = false
 			err = q.within(ctx, q.run)
 		}
 	}
