@@ -155,7 +155,7 @@ func TestNarrowedGroups(t *testing.T) {
 			}
 			worlds, err := db.Written(n[0])
 			if err == nil {
-				err = worlds.Check(pqtest.Ask(t, conn, n[0]))
+				err = worlds.Check(oracle.Result{Rows: pqtest.Ask(t, conn, n[0])})
 			}
 			if err != nil {
 				t.Errorf("seed %d: %s: %v", seed, n[0], err)

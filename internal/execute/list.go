@@ -159,10 +159,10 @@ func (q *Query) groupRows(aggregates []plan.Aggregate, t *pctable.Table) (func(g
 	}
 	rows := make([]*aggregate.Rows, t.Groups())
 	for g := range rows {
-		if err := q.ctx.Err(); err != nil {
+		var err error
+		if rows[g], err = aggregate.Deduplicate(q.ctx, aggregates, t.Rows(g), q.reader.Store); err != nil {
 			return nil, err
 		}
-		rows[g] = aggregate.Deduplicate(aggregates, t.Rows(g), q.reader.Store)
 	}
 	return func(g int) *aggregate.Rows { return rows[g] }, nil
 }

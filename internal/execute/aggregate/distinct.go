@@ -13,7 +13,7 @@ import (
 // Deduplicate returns rows over which the DISTINCT aggregates are plain ones.
 // Each distinct value of such an argument moves to a row of its own, present if
 // any row with that value is, and NULL in every other argument.
-func Deduplicate(aggregates []plan.Aggregate, rows *Rows, store *lineage.Store) *Rows {
+func Deduplicate(ctx context.Context, aggregates []plan.Aggregate, rows *Rows, store *lineage.Store) (*Rows, error) {
 	distinct := make([]bool, len(rows.Args))
 	for _, a := range aggregates {
 		if a.Distinct {
@@ -21,7 +21,7 @@ func Deduplicate(aggregates []plan.Aggregate, rows *Rows, store *lineage.Store) 
 		}
 	}
 	if !slices.Contains(distinct, true) {
-		return rows
+		return rows, nil
 	}
 	out := &Rows{Weights: []int64{}, Args: make([]value.Column, len(rows.Args)), Collations: rows.Collations}
 	add := func(cond lineage.Expr, weight int64, row int, keeps func(arg int) bool) {
@@ -50,12 +50,16 @@ func Deduplicate(aggregates []plan.Aggregate, rows *Rows, store *lineage.Store) 
 		}
 		index := keys.New(1)
 		numbers := index.Add(nil, rows.Args[arg:arg+1])
-		ctx := context.Background() // under which neither call can fail
-		classes, n, _ := index.Classes(ctx, rows.Collations[arg:arg+1])
-		if classes != nil {
+		classes, n, err := index.Classes(ctx, rows.Collations[arg:arg+1])
+		if err != nil {
+			return nil, err
+		} else if classes != nil {
 			numbers = keys.Gather(classes, numbers)
 		}
-		order, starts, _ := keys.Arrange(ctx, numbers, n)
+		order, starts, err := keys.Arrange(ctx, numbers, n)
+		if err != nil {
+			return nil, err
+		}
 		for class := range n {
 			members := order[starts[class]:starts[class+1]]
 			if first := int(members[0]); rows.Args[arg].Kinds[first] != value.Null {
@@ -63,5 +67,5 @@ func Deduplicate(aggregates []plan.Aggregate, rows *Rows, store *lineage.Store) 
 			}
 		}
 	}
-	return out
+	return out, ctx.Err()
 }

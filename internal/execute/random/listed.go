@@ -206,52 +206,60 @@ func (m listed) cursor(order dist.Order) (Cursor, error) {
 }
 
 func (m listed) moments(withVariance bool) (Moments, error) {
-	return viaList(m, func(c *coded, l *List) (Moments, error) {
-		if l.own.How&^dist.Trimmed != 0 && l.own.Absolute > 0 {
-			return Moments{}, fault.New(fault.TooLarge, "a mean or variance must be exact, so it cannot be sampled or come from lineage that is only partly compiled")
-		}
-		found, err := c.treeMoments(m.v.w.LawDoubt(m.v.Rows.Conds))
-		if err == nil && found.OK {
-			err = l.checkTail(found, withVariance)
-		}
-		if l.trimmed {
-			found = found.unbounded()
-		}
-		return found, err
-	})
+	l, err := m.v.list(m.digits, m.margin)
+	if err != nil {
+		return Moments{}, err
+	} else if l.own.How&^dist.Trimmed != 0 && l.own.Absolute > 0 {
+		return Moments{}, fault.New(fault.TooLarge, "a mean or variance must be exact, so it cannot be sampled or come from lineage that is only partly compiled")
+	}
+	sure, edge, err := l.finite()
+	if err != nil {
+		return Moments{}, err
+	}
+	found, err := sure.coded(m.v.w).treeMoments(m.v.w.LawDoubt(m.v.Rows.Conds))
+	if err == nil && found.OK && sure.restsBelow(edge, found, withVariance) {
+		err = fault.New(fault.TooLarge, "the mean or variance rests on outcomes too unlikely to be listed, or too large for a REAL: ask for a QUANTILE or PROBABILITY")
+	}
+	if l.trimmed {
+		found = found.unbounded()
+	}
+	return found, err
 }
 
-// checkTail refuses moments that owe much to the least likely outcomes that could
-// be listed, since they must then owe more to those that could not.
-func (l *List) checkTail(m Moments, withVariance bool) error {
-	var mass float64
+// finite returns the list without its NULLs and the unlikely outcomes that overflow,
+// and the probability below which it may lack outcomes.
+func (l *List) finite() (_ *List, edge float64, err error) {
+	kept := &List{trimmed: l.trimmed}
+	var mass, overflow float64
 	for i, p := range l.probs {
-		if l.results.Kinds[i] != value.Null {
-			mass += p
+		if v := l.results.At(i); math.IsInf(v.Float(), 0) {
+			overflow = max(overflow, p)
+		} else if !v.IsNull() {
+			kept.results.Append(v)
+			kept.probs, mass = append(kept.probs, p), mass+p
 		}
 	}
-	edge := 1e-280
-	if l.trimmed {
-		edge = mass * dist.DefaultCutoff
+	if edge = max(1e-280, 1e20*overflow); l.trimmed {
+		edge = max(edge, mass*dist.DefaultCutoff)
 	}
+	if overflow > mass*1e-35 {
+		err = errInfinite
+	}
+	return kept, edge, err
+}
+
+// restsBelow reports whether moments owe much to the outcomes less likely than the
+// edge of the list. They must then owe more to those beyond it.
+func (l *List) restsBelow(edge float64, m Moments, withVariance bool) bool {
 	var all, atEdge float64
 	for i, p := range l.probs {
-		size := math.Abs(l.results.At(i).Float())
-		if math.IsInf(size, 0) {
-			return errInfinite
-		} else if l.results.Kinds[i] == value.Null {
-			continue
-		}
-		part := p * size
-		if off := l.results.At(i).Float() - m.Mean.P; withVariance {
+		part := p * math.Abs(l.results.Float(i))
+		if off := l.results.Float(i) - m.Mean.P; withVariance {
 			part = p * off * off
 		}
 		if all += part; p < edge {
 			atEdge += part
 		}
 	}
-	if atEdge > dist.ExactWithin*all && atEdge > 1e-260 || l.trimmed && all == 0 {
-		return fault.New(fault.TooLarge, "the mean or variance rests on outcomes too unlikely to be listed: ask for a QUANTILE or PROBABILITY")
-	}
-	return nil
+	return atEdge > dist.ExactWithin*all && atEdge > 1e-260 || l.trimmed && all == 0
 }
