@@ -86,17 +86,17 @@ func appendMoved(to, atoms []atom, shift int64, weight float64) []atom {
 const (
 	// sortWork is the work of listing and sorting one atom.
 	sortWork = 150
-	// patience is the number of full-sized steps after which a finder keeps only
+	// patience is the number of full-sized steps after which an atomFinder keeps only
 	// fewPairs atoms at each.
 	patience = 8
 	fewPairs = 64
 )
 
-// finder lists the heavy atoms of a sum by convolving sparse lists and
+// atomFinder lists the heavy atoms of a sum by convolving sparse lists and
 // discarding what is light. What it returns is part of the law: no atom has
 // more than its true probability. So it may discard anything, at no risk to a
-// bound, and what it discards is left for a wave.
-type finder struct {
+// bound, and what it discards is left for a Fourier part.
+type atomFinder struct {
 	budget *budget
 	floor  float64 // lighter atoms are discarded
 	pairs  int     // the most atoms that one step may list
@@ -106,14 +106,14 @@ type finder struct {
 }
 
 // spend counts the listing of n atoms, and reports whether to go on.
-func (f *finder) spend(n int) bool {
+func (f *atomFinder) spend(n int) bool {
 	if f.made += n; f.err == nil {
 		f.err = f.budget.spend(float64(n) * sortWork)
 	}
 	return f.err == nil
 }
 
-func (f *finder) merge(atoms []atom) []atom {
+func (f *atomFinder) merge(atoms []atom) []atom {
 	if f.err != nil {
 		return nil
 	}
@@ -121,14 +121,14 @@ func (f *finder) merge(atoms []atom) []atom {
 	return atoms
 }
 
-func (f *finder) limit() int {
+func (f *atomFinder) limit() int {
 	if f.made > patience*f.pairs {
 		return fewPairs
 	}
 	return f.pairs
 }
 
-func (f *finder) ofSum(s *sum) []atom {
+func (f *atomFinder) ofSum(s *sum) []atom {
 	if len(s.terms) == 0 {
 		return []atom{{s.offset, 1}}
 	}
@@ -136,7 +136,7 @@ func (f *finder) ofSum(s *sum) []atom {
 	return appendMoved(atoms[:0], atoms, s.offset, 1)
 }
 
-func (f *finder) ofTerms(terms []term) []atom {
+func (f *atomFinder) ofTerms(terms []term) []atom {
 	if mid := halve(terms); mid > 0 {
 		a := f.ofTerms(terms[:mid])
 		if len(a) == 0 {
@@ -167,7 +167,7 @@ func (f *finder) ofTerms(terms []term) []atom {
 	return f.merge(atoms)
 }
 
-func (f *finder) ofChoice(c *choice) []atom {
+func (f *atomFinder) ofChoice(c *choice) []atom {
 	var atoms []atom
 	for _, a := range c.alts {
 		if a.sum == nil {
@@ -184,7 +184,7 @@ func (f *finder) ofChoice(c *choice) []atom {
 
 // product returns the heavy atoms of the sum of two independent parts. It may
 // reorder and overwrite both.
-func (f *finder) product(a, b []atom) []atom {
+func (f *atomFinder) product(a, b []atom) []atom {
 	if len(a) < len(b) {
 		a, b = b, a
 	}
@@ -229,23 +229,23 @@ func (f *finder) product(a, b []atom) []atom {
 	return f.merge(atoms)
 }
 
-// stairs is a list of atoms with its running sums.
-type stairs struct {
+// cumulative is a list of atoms with its running sums.
+type cumulative struct {
 	atoms  []atom
 	before []float64 // before[i] is the mass of atoms[:i]
 }
 
-func newStairs(atoms []atom) stairs {
+func newCumulative(atoms []atom) cumulative {
 	before := make([]float64, len(atoms)+1)
 	for i, a := range atoms {
 		before[i+1] = before[i] + a.p
 	}
-	return stairs{atoms, before}
+	return cumulative{atoms, before}
 }
 
 // rank returns the number of atoms with code + shift < x.
-func (s *stairs) rank(shift, x int64) int {
+func (s *cumulative) rank(shift, x int64) int {
 	return sort.Search(len(s.atoms), func(i int) bool { return s.atoms[i].code+shift >= x })
 }
 
-func (s *stairs) mass() float64 { return s.before[len(s.atoms)] }
+func (s *cumulative) mass() float64 { return s.before[len(s.atoms)] }

@@ -39,42 +39,6 @@ func (s *Sum) Below(xs []int64, gap float64) (lo, hi []float64, err error) {
 	return lo, hi, nil
 }
 
-// Quantile returns a v with P(S ≤ v) ≥ q - tolerance and P(S < v) ≤ q + tolerance.
-// It is where the middle of the bounds reaches q, so an atom that holds q well
-// inside it is returned exactly. It need not otherwise be a possible sum.
-func (s *Sum) Quantile(q, tolerance float64) (int64, error) {
-	if !(q >= 0 && q <= 1) {
-		return 0, fault.New(fault.Invalid, "a quantile must be between 0 and 1, not %v", q)
-	}
-	if err := checkTolerance(tolerance); err != nil {
-		return 0, err
-	}
-	if err := s.begin(); err != nil {
-		return 0, err
-	}
-	from, to := s.model.lo, s.model.hi
-	switch q {
-	case 0:
-		return from, nil
-	case 1:
-		return to, nil
-	}
-	// Throughout, P(S < from) ≤ q + tolerance and P(S ≤ to) ≥ q - tolerance.
-	for from < to {
-		v := from + int64(uint64(to-from)/2)
-		lo, hi, err := s.settleUnless(v+1, tolerance, func(lo, hi float64) bool { return lo >= q || hi < q })
-		if err != nil {
-			return 0, err
-		}
-		if (lo+hi)/2 >= q {
-			to = v
-		} else {
-			from = v + 1
-		}
-	}
-	return from, nil
-}
-
 func checkTolerance(tolerance float64) error {
 	if tolerance > 0 {
 		return nil
@@ -82,16 +46,11 @@ func checkTolerance(tolerance float64) error {
 	return fault.New(fault.Invalid, "the tolerance of a bound must be above 0, not %v", tolerance)
 }
 
-func (s *Sum) settle(x int64, gap float64) (lo, hi float64, err error) {
-	return s.settleUnless(x, gap, func(lo, hi float64) bool { return false })
-}
-
 // leastGap is the gap below which rounding and exactError leave no room.
 const leastGap = 16 * exactError
 
-// settleUnless returns bounds on P(S < x) that are at most gap apart, or else
-// are enough for the caller. It makes ever greater efforts.
-func (s *Sum) settleUnless(x int64, gap float64, enough func(lo, hi float64) bool) (lo, hi float64, err error) {
+// settle returns bounds on P(S < x) that are at most gap apart.
+func (s *Sum) settle(x int64, gap float64) (lo, hi float64, err error) {
 	if s.doubt == 0 && x <= s.model.lo {
 		return 0, 0, nil
 	}
@@ -99,7 +58,7 @@ func (s *Sum) settleUnless(x int64, gap float64, enough func(lo, hi float64) boo
 		return 1, 1, nil
 	}
 	if gap < leastGap {
-		if lo, hi, err = s.settle(x, dist.DefaultTolerance); err == nil && !enough(lo, hi) {
+		if lo, hi, err = s.settle(x, dist.DefaultTolerance); err == nil {
 			err = refusal(lo, hi, gap)
 		}
 		return lo, hi, err
@@ -107,9 +66,9 @@ func (s *Sum) settleUnless(x int64, gap float64, enough func(lo, hi float64) boo
 	// The weights of mixtures come from Exact.
 	doubt, aim := exactError+s.doubt, min(gap, 0.1)
 	lo, hi = 0, 1
-	err = s.whole.settle(precision{aim, aim, aim}, utmost, func(k *lookup, root *layer) (width, wanted float64) {
+	err = s.whole.settle(precision{aim, aim, aim}, noLimit, func(k *lookup, root *layer) (width, wanted float64) {
 		a, b := k.below(root, x, 1)
-		if lo, hi = max(lo, a-doubt), min(hi, b+doubt); hi-lo <= gap || enough(lo, hi) {
+		if lo, hi = max(lo, a-doubt), min(hi, b+doubt); hi-lo <= gap {
 			return 0, 0
 		}
 		return b - a, gap - 2*doubt

@@ -19,21 +19,28 @@ import (
 // oracleError covers the rounding of a truth.
 const oracleError = 1e-12
 
-// check tests Below, Quantile and Span against a truth that holds up to limit.
+// check tests Below, Rank and Span against a truth that holds up to limit.
 // It asks about the given thresholds, and on both sides of some quantiles,
 // which is where the heavy atoms are.
 func check(t *testing.T, s *bounds.Sum, below truth, gap float64, limit int64, xs ...int64) {
 	t.Helper()
 	xs = append(slices.Clone(xs), 0, 1)
 	for _, q := range []float64{0.001, 0.1, 0.5, 0.8, 0.95, 0.995} {
-		v, err := s.Quantile(q, gap)
-		if err != nil {
-			t.Fatalf("quantile %v: %v", q, err)
+		lo, hi := int64(-1<<62), min(limit, 1<<62)
+		for lo < hi {
+			if mid := lo + int64(uint64(hi-lo)/2); below(mid+1) >= q {
+				hi = mid
+			} else {
+				lo = mid + 1
+			}
 		}
-		if v < limit && (below(v+1) < q-gap || below(v) > q+gap) {
-			t.Fatalf("quantile %v is %d, which has ranks %v to %v", q, v, below(v), below(v+1))
+		xs = append(xs, lo, lo+1)
+	}
+	if q, margin := 0.8, max(gap, 1e-3); below(limit) > q+margin {
+		v, _, _, reached, err := s.Rank(1-q, margin, true, true)
+		if err != nil || reached > margin || below(v+1) < q-reached-oracleError || below(v) > q+reached+oracleError {
+			t.Fatalf("quantile %v is %d within %v, %v, which has ranks %v to %v", q, v, reached, err, below(v), below(v+1))
 		}
-		xs = append(xs, v, v+1)
 	}
 	for _, outside := range []float64{1e-9, 0.01} {
 		from, to, err := s.Span(outside)
@@ -271,7 +278,7 @@ func TestQuantileOnAnAtomIsThatAtom(t *testing.T) {
 	deals := rows(seeded(1), 500, lognormal, fixed(1e-4), 1e8)
 	s := newSum(combine(deals, row(123456789, 0.3)))
 	for q, want := range map[float64]int64{0: 0, 0.3: 0, 0.9: 123456789} {
-		if v, err := s.Quantile(q, 1e-3); v != want || err != nil {
+		if v, _, _, _, err := s.Rank(q, 1e-3, false, true); v != want || err != nil {
 			t.Errorf("quantile %v is %d, %v; want %d", q, v, err, want)
 		}
 	}
@@ -325,8 +332,8 @@ func TestBadArguments(t *testing.T) {
 	s := newSum(alike(10, 3, 0.5))
 	_, _, noGap := s.Below([]int64{1}, 0)
 	_, _, unsorted := s.Below([]int64{2, 1}, 0.1)
-	_, pastOne := s.Quantile(1.5, 0.1)
-	_, notANumber := s.Quantile(0.5, math.NaN())
+	_, _, _, _, pastOne := s.Rank(1.5, 0.1, false, true)
+	_, _, _, _, notANumber := s.Rank(0.5, math.NaN(), false, true)
 	_, _, everything := s.Span(1)
 	_, noShare := s.Range(0, 1, 0.1, 0)
 	for i, err := range []error{noShare, noGap, unsorted, pastOne, notANumber, everything} {
@@ -356,7 +363,7 @@ func TestCancellingAtAnyPointGivesNoAnswer(t *testing.T) {
 	rare := blocks(seeded(1), 30, signed(lognormal), fixed(1e-13), 1e6)
 	for _, ask := range []func(context.Context) error{
 		func(ctx context.Context) error {
-			_, err := bounds.New(ctx, wide, newExact(ctx)).Quantile(0.5, 1e-2)
+			_, _, err := bounds.New(ctx, wide, newExact(ctx)).Below([]int64{5e6}, 1e-2)
 			return err
 		},
 		func(ctx context.Context) error {

@@ -31,14 +31,11 @@ func reportCPU(b *testing.B) func() {
 	return func() { b.ReportMetric((cpuTime(b)-start)/float64(b.N), "cpu-ms/op") }
 }
 
-// ask finds the median, and then bounds on a histogram of 100 bins.
+// ask finds the span, and then bounds on a histogram of 100 bins.
 func ask(b *testing.B, tree *dtree.Node, gap float64) {
 	defer reportCPU(b)()
 	for b.Loop() {
 		s := newSum(tree)
-		if _, err := s.Quantile(0.5, gap); err != nil {
-			b.Skip(err)
-		}
 		lo, hi, err := s.Span(1e-9)
 		if err != nil {
 			b.Fatal(err)
@@ -170,6 +167,26 @@ func BenchmarkFarTails(b *testing.B) {
 	run("scenarios", scenarios, 10_000, someAmounts, someChances)
 	run("whales", whales(12), 10_000, someAmounts, someChances)
 	run("rows", rows, 1_000_000, someAmounts, someChances)
+}
+
+// BenchmarkOneValue asks for the probability of the median alone, which is mostly
+// too small to bound to 1%.
+func BenchmarkOneValue(b *testing.B) {
+	for _, amount := range amounts[:4] {
+		for _, chance := range chances[:3] {
+			b.Run(amount.name+"/"+chance.name, func(b *testing.B) {
+				tree := rows(seeded(1), 10_000, amount.draw, chance.draw, 1e6)
+				v, _, _, _, err := newSum(tree).Rank(0.5, 1e-3, true, false)
+				defer reportCPU(b)()
+				for b.Loop() && err == nil {
+					_, err = newSum(tree).Range(v, v, 1e-3, 0.01)
+				}
+				if err != nil {
+					b.Fatal(err)
+				}
+			})
+		}
+	}
 }
 
 // stopwatch is a context that notes the most processor time between two looks at it.

@@ -4,8 +4,8 @@
 //
 // A d-tree is first rewritten as a sum of independent terms, widest first. Its
 // law is then split into layers, each of one scale. A layer has atoms, which
-// are listed, and a wave: what remains, bounded from its characteristic
-// function by Vaaler's polynomials. A wave takes in more frequencies until the
+// are listed, and a Fourier part: what remains, bounded from its characteristic
+// function by Vaaler's polynomials. It takes in more frequencies until the
 // bounds are as close as was asked.
 //
 // Those bounds have an absolute error. For a relative one the sum is first

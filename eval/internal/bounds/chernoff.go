@@ -55,13 +55,13 @@ func logTiny(x float64) float64 {
 	return math.Log(x)
 }
 
-// blend is a weighted sum of growths: total times the largest of them.
-type blend struct {
+// weightedGrowth is a weighted sum of growths: total times the largest of them.
+type weightedGrowth struct {
 	top   growth
 	total float64
 }
 
-func (b *blend) add(z, weight float64, g growth) {
+func (b *weightedGrowth) add(z, weight float64, g growth) {
 	if d := g.at(z, b.top.anchor) - b.top.log; b.total > 0 && d <= 0 {
 		b.total += weight * math.Exp(d)
 	} else if b.total > 0 {
@@ -71,7 +71,7 @@ func (b *blend) add(z, weight float64, g growth) {
 	}
 }
 
-func (b *blend) growth() growth {
+func (b *weightedGrowth) growth() growth {
 	return growth{b.top.anchor, b.top.log + logTiny(b.total)}
 }
 
@@ -120,7 +120,7 @@ func (g *generator) ofSum(s *sum) growth {
 }
 
 func (g *generator) ofChoice(c *choice) growth {
-	var b blend
+	var b weightedGrowth
 	for i, a := range c.alts {
 		if g.tab.Charge(1) != nil {
 			break

@@ -11,7 +11,7 @@ import (
 	"github.com/pqsh/pqsh/internal/dtree"
 )
 
-// exact is a bounds.Exact. If it has no laws, the waves must do all the work.
+// exact is a bounds.Exact. If it has no laws, the Fourier parts must do all the work.
 type exact struct {
 	*eval.Evaluator
 	noLaws bool

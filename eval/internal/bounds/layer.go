@@ -8,12 +8,11 @@ import (
 
 	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/fault"
-	"github.com/pqsh/pqsh/internal/meter"
 )
 
 // layer is the law of a sum, as a total of measures that are not negative:
 //
-//	atoms + wave + shifts * rest + the weighted cases
+//	atoms + fourier + shifts * rest + the weighted cases
 //
 // Shifts are likely values of the sum's widest terms, and rest is the law of the
 // others. That is far narrower, and so is resolved far more finely by as many
@@ -23,11 +22,11 @@ type layer struct {
 	outside float64 // bounds the mass outside it
 	slack   float64 // bounds the error from rounding and from Exact
 
-	atoms  stairs
-	wave   *wave
-	shifts stairs
-	rest   *layer
-	cases  []weighted
+	atoms   cumulative
+	fourier *fourierPart
+	shifts  cumulative
+	rest    *layer
+	cases   []weighted
 }
 
 type weighted struct {
@@ -85,7 +84,7 @@ func (p *plan) layerOf(s *sum, gap float64, room int) (l *layer, err error) {
 	if err := p.budget.spend(s.size * layerWork); err != nil {
 		return nil, err
 	}
-	l = &layer{lo: s.lo, hi: s.hi, slack: (s.size + 64) * roundoff, atoms: newStairs(nil)}
+	l = &layer{lo: s.lo, hi: s.hi, slack: (s.size + 64) * roundoff, atoms: newCumulative(nil)}
 	if s.lo == s.hi {
 		return l, nil
 	}
@@ -96,12 +95,15 @@ func (p *plan) layerOf(s *sum, gap float64, room int) (l *layer, err error) {
 	if l.lo, l.hi, err = window(p.budget.ctx, s, l.outside); err != nil {
 		return nil, err
 	}
+	if l.lo == l.hi {
+		return l, nil
+	}
 	if distance(l.hi, l.lo)/float64(s.step) <= min(p.cells/gap, dist.MaxValues/2) {
 		if err := p.addLaw(l, s); !fault.Is(err, fault.TooLarge) {
 			return l, err
 		}
 	}
-	return l, p.addWave(l, s, gap, room)
+	return l, p.addFourier(l, s, gap, room)
 }
 
 func (p *plan) addCases(l *layer, s *sum, i int, gap float64, room int) error {
@@ -125,24 +127,35 @@ func (p *plan) addCases(l *layer, s *sum, i int, gap float64, room int) error {
 }
 
 // addLaw lists the whole law of a sum that lies on a coarse lattice. Its atoms
-// are too heavy for a wave, and few enough to find.
-func (p *plan) addLaw(l *layer, s *sum) error {
+// are too heavy for a Fourier part, and few enough to find.
+func (p *plan) addLaw(l *layer, s *sum) (err error) {
+	// Terms so rare that the window leaves them out could still make the law huge.
+	var doubt float64
+	if width, room := distance(l.hi, l.lo), l.outside; s.terms[0].width() > width {
+		s, doubt, err = withoutRare(p.budget.ctx, s.offset, slices.Clone(s.terms), func(t term, chance float64) bool {
+			if t.width() <= width || chance > room {
+				return false
+			}
+			room -= chance
+			return true
+		})
+		if err != nil {
+			return err
+		}
+	}
 	law, err := lawOf(p.budget, p.exact, s)
 	if err != nil {
 		return err
 	}
-	if err := meter.Reserve(p.budget.ctx, 24*law.Len()); err != nil {
-		return err
-	}
-	l.atoms = newStairs(atomsOf(law))
-	l.slack += exactError + law.Trimmed
+	l.atoms = newCumulative(atomsOf(law))
+	l.slack += exactError + law.Trimmed + doubt
 	return p.hold(law.Len() / 2)
 }
 
-// addWave splits a law into heavy atoms, a narrower layer, and a wave.
-func (p *plan) addWave(l *layer, s *sum, gap float64, room int) (err error) {
-	f := finder{budget: p.budget, floor: gap * p.atom / p.gap * p.floor, pairs: p.pairs}
-	w := &wave{head: s, drop: p.noise * p.negligible}
+// addFourier splits a law into heavy atoms, a narrower layer, and a Fourier part.
+func (p *plan) addFourier(l *layer, s *sum, gap float64, room int) (err error) {
+	f := atomFinder{budget: p.budget, floor: gap * p.atom / p.gap * p.floor, pairs: p.pairs}
+	w := &fourierPart{head: s, drop: p.noise * p.negligible}
 	head, cut := s, s.cut()
 	if cut < len(s.terms) {
 		if head, err = newSum(p.budget.ctx, s.constant, s.terms[:cut], nil); err != nil {
@@ -156,7 +169,7 @@ func (p *plan) addWave(l *layer, s *sum, gap float64, room int) (err error) {
 			return err
 		}
 		var share float64
-		if w.shifts, heavy, share, err = uncrowded(p.budget.ctx, heavy, s.spread(cut), p.crowd); err != nil {
+		if w.shifts, heavy, share, err = thinOut(p.budget.ctx, heavy, s.spread(cut), p.crowd); err != nil {
 			return err
 		}
 		if len(heavy) > 0 {
@@ -167,27 +180,27 @@ func (p *plan) addWave(l *layer, s *sum, gap float64, room int) (err error) {
 		if err != nil {
 			return err
 		}
-		l.shifts, l.rest = newStairs(w.shifts), rest
+		l.shifts, l.rest = newCumulative(w.shifts), rest
 	}
 	if f.err != nil {
 		return f.err
 	}
-	l.atoms, l.wave, w.atoms = newStairs(heavy), w, heavy
+	l.atoms, l.fourier, w.atoms = newCumulative(heavy), w, heavy
 	l.slack += float64(len(heavy)+len(w.shifts)) * 0x1p-52
 	if p.round {
 		l.slack += 4 * exactError
 	}
 	w.mass, w.slack = max(0, 1-massOf(w.shifts)-massOf(heavy)), l.slack
 	w.wrap(l.lo, l.hi)
-	l.slack *= 4 // the lists, the mass, and how far below 0 rounding may take the wave
+	l.slack *= 4 // the lists, the mass, and how far below 0 rounding may take w
 	return p.hold((len(heavy) + len(w.shifts)) / 2)
 }
 
-// uncrowded parts atoms into the heaviest, of which no range of the given width
+// thinOut parts atoms into the heaviest, of which no range of the given width
 // holds more than crowd, and the others. That limits the lookups that one
 // threshold sets off in a narrower layer. It also returns the most mass that
 // such a range holds.
-func uncrowded(ctx context.Context, atoms []atom, width float64, crowd int) (kept, others []atom, share float64, err error) {
+func thinOut(ctx context.Context, atoms []atom, width float64, crowd int) (kept, others []atom, share float64, err error) {
 	byWeight := slices.Clone(atoms)
 	if err := sortFunc(ctx, byWeight, heaviestFirst); err != nil {
 		return nil, nil, 0, err
@@ -196,7 +209,7 @@ func uncrowded(ctx context.Context, atoms []atom, width float64, crowd int) (kep
 		if kept, err = merge(ctx, slices.Clone(byWeight[:n]), 0); err != nil {
 			return nil, nil, 0, err
 		}
-		s := newStairs(kept)
+		s := newCumulative(kept)
 		most, from := 0, 0
 		share = byWeight[0].p
 		for i, a := range s.atoms {
@@ -218,7 +231,7 @@ const lookupWork = 40
 // lookup is the search for bounds at one threshold.
 type lookup struct {
 	budget *budget
-	blamed []*wave // the waves that widen the bounds
+	blamed []*fourierPart // the Fourier parts that widen the bounds
 	err    error
 }
 
@@ -239,7 +252,7 @@ func (k *lookup) below(l *layer, x int64, weight float64) (lo, hi float64) {
 		a, b := k.below(c.layer, x, weight*c.weight)
 		lo, hi = lo+c.weight*a, hi+c.weight*b
 	}
-	if w := l.wave; w != nil {
+	if w := l.fourier; w != nil {
 		a, b := w.below(x)
 		// Mass outside the window may have wrapped to either side of x.
 		lo, hi = lo+max(a-l.outside, 0), hi+min(b+l.outside, w.mass)

@@ -43,7 +43,7 @@ type sum struct {
 	constant
 	terms  []term // widest first, and equal rows together
 	shared bool   // several alternatives lead here, so results are worth keeping
-	outline
+	summary
 	tails []cumulants // tails[i] is of the last (i+1)·stride terms
 }
 
@@ -58,7 +58,7 @@ type term struct {
 // choice is one of several alternatives, of which the first is the likeliest.
 type choice struct {
 	alts []alt
-	outline
+	summary
 }
 
 // alt is offset plus a sum, which may be nil. The weights of a choice are
@@ -89,8 +89,8 @@ func (a alt) terms() []term {
 	return a.sum.terms
 }
 
-// outline is what is known of a sum or a choice without walking it.
-type outline struct {
+// summary is what is known of a sum or a choice without walking it.
+type summary struct {
 	lo, hi int64   // the least and greatest values
 	step   uint64  // divides the distance between any two values; 0 if there is one
 	least  float64 // the least probability of a row's outcome or an alternative
@@ -171,7 +171,7 @@ func (t term) rank() int {
 // if those are known.
 func newSum(ctx context.Context, c constant, terms []term, tails []cumulants) (s *sum, err error) {
 	s = &sum{constant: c, terms: terms}
-	s.outline = outline{lo: c.offset, hi: c.offset, least: 1, cases: 1, worlds: 1, nonEmpty: c.filled}
+	s.summary = summary{lo: c.offset, hi: c.offset, least: 1, cases: 1, worlds: 1, nonEmpty: c.filled}
 	// The least that it takes to fill the sum, from its least value and from its greatest.
 	var up, down uint64
 	if c.filled.P == 0 && len(terms) > 0 {
@@ -281,7 +281,7 @@ func (t term) leadsToShared() bool {
 
 // newChoice returns the choice among alts, which it takes over.
 func newChoice(ctx context.Context, alts []alt) (c *choice, err error) {
-	c = &choice{alts: alts, outline: outline{least: 1}}
+	c = &choice{alts: alts, summary: summary{least: 1}}
 	c.lo, c.hi, c.loSome, c.hiSome = math.MaxInt64, math.MinInt64, math.MaxInt64, math.MinInt64
 	var total float64
 	for i, a := range alts {
@@ -298,7 +298,7 @@ func newChoice(ctx context.Context, alts []alt) (c *choice, err error) {
 		a.weight /= total
 		s := &noTerms
 		if a.sum != nil {
-			s = &a.sum.outline
+			s = &a.sum.summary
 		}
 		lo, hi, nonEmpty := a.offset+s.lo, a.offset+s.hi, s.nonEmpty
 		if a.filled {
@@ -319,8 +319,8 @@ func newChoice(ctx context.Context, alts []alt) (c *choice, err error) {
 	return c, err
 }
 
-// noTerms is the outline of an alternative without a sum.
-var noTerms = outline{least: 1, cases: 1, worlds: 1, nonEmpty: never}
+// noTerms is the summary of an alternative without a sum.
+var noTerms = summary{least: 1, cases: 1, worlds: 1, nonEmpty: never}
 
 // halve returns where to split terms so that equal rows stay together, or 0 if
 // they are a single term or all equal rows.

@@ -64,7 +64,7 @@ func slowTransform(s *sum, angle uint64) complex128 {
 }
 
 // This covers abandoned products, cumulants and series.
-func TestBallsHoldTheCharacteristicFunction(t *testing.T) {
+func TestRadiiHoldTheCharacteristicFunction(t *testing.T) {
 	r := rand.New(rand.NewPCG(3, 4))
 	value := func() int64 { return int64(1e6 * math.Exp(r.NormFloat64()) * (r.Float64() - 0.3)) }
 	for _, most := range []float64{1, 0.05, 1e-3} {
@@ -121,10 +121,10 @@ func TestCumulantsOfARowMatchThoseOfAChoice(t *testing.T) {
 
 // A single atom makes the bounds the polynomials themselves, so this checks
 // Vaaler's inequality as it is coded.
-func TestWaveOfOneAtomBracketsItsStep(t *testing.T) {
+func TestFourierPartOfOneAtomBracketsItsStep(t *testing.T) {
 	const width = 5000
 	for at := int64(0); at <= width; at += 125 {
-		w := wave{head: must(newSum(t.Context(), constant{at, always}, nil, nil)), mass: 1}
+		w := fourierPart{head: must(newSum(t.Context(), constant{at, always}, nil, nil)), mass: 1}
 		w.wrap(0, width)
 		if err := w.refine(&plan{budget: &budget{ctx: context.Background()}}, 512); err != nil {
 			t.Fatal(err)

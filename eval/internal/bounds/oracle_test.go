@@ -174,7 +174,7 @@ func onGrid(n *dtree.Node, limit int64) truth {
 		if x <= first {
 			return 0
 		}
-		return cells[min(x-first, int64(len(cells)))-1]
+		return cells[min(uint64(x-first), uint64(len(cells)))-1]
 	}
 }
 

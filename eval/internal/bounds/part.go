@@ -239,7 +239,7 @@ func (p *part) grow(ctx context.Context, z float64) growth {
 	logs := newLogProduct()
 	var singles, pairs float64
 	for _, r := range p.several {
-		var all blend
+		var all weightedGrowth
 		for _, a := range r.others {
 			all.add(z, a.weight, g.ofAlt(a))
 		}

@@ -15,7 +15,7 @@ type effort struct {
 	round       bool    // whether to list the law of the round terms
 	crowd       int     // the most shifts near one threshold
 	cells       float64 // over the gap: the widest window, in steps, that is listed exactly
-	frequencies float64 // over the gap: the most frequencies of a wave
+	frequencies float64 // over the gap: the most frequencies of a Fourier part
 	stall       float64 // over the gap: those from which slow progress ends the effort
 	cases       float64 // times the gap: the most cases
 }
@@ -30,7 +30,7 @@ var efforts = [...]effort{
 
 const (
 	maxCases = 256
-	// A wave starts with firstFrequencies, which serve a threshold in a tail. A
+	// A Fourier part starts with firstFrequencies, which serve a threshold in a tail. A
 	// frequency takes 48 bytes, and a plan holds at most maxHeld, or their like.
 	firstFrequencies = 1 << 9
 	quickFrequencies = 1 << 16
@@ -51,10 +51,13 @@ type precision struct {
 	atom  float64 // the weight from which an atom is likely to matter
 }
 
-// exertion limits what one question may try.
-type exertion struct{ efforts, frequencies int }
+// effortLimit limits what one question may try.
+type effortLimit struct {
+	first, last int // efforts
+	frequencies int // of one Fourier part
+}
 
-var utmost = exertion{len(efforts), maxFrequencies}
+var noLimit = effortLimit{0, len(efforts) - 1, maxFrequencies}
 
 // question looks up some bounds in a plan. It returns how far apart they are,
 // and how far apart they may be.
@@ -78,9 +81,9 @@ func (r *refiner) kept() float64 {
 
 // settle refines the bounds until the question is satisfied, making ever greater
 // efforts. A plan that is stuck is kept if the limit cut those short.
-func (r *refiner) settle(need precision, limit exertion, ask question) (err error) {
-	level := 0
-	if r.plan != nil && r.plan.gap <= need.gap && r.plan.noise <= need.noise {
+func (r *refiner) settle(need precision, limit effortLimit, ask question) (err error) {
+	level := limit.first
+	if r.plan != nil && r.plan.level >= level && r.plan.gap <= need.gap && r.plan.noise <= need.noise {
 		level = r.plan.level
 	} else {
 		r.plan = nil
@@ -94,8 +97,8 @@ func (r *refiner) settle(need precision, limit exertion, ask question) (err erro
 		if err == nil {
 			err = r.plan.settle(ask, limit.frequencies)
 		}
-		stuck, last := errors.Is(err, errStuck), level+1 >= limit.efforts
-		if err == nil || stuck && last && limit != utmost {
+		stuck, last := errors.Is(err, errStuck), level >= limit.last
+		if err == nil || stuck && last && limit.last < noLimit.last {
 			return err
 		}
 		if r.plan = nil; !stuck || last {
@@ -136,7 +139,7 @@ func (p *plan) hold(frequencies int) error {
 	return nil
 }
 
-// settle refines waves, each to at most so many frequencies, until the question
+// settle refines Fourier parts, each to at most so many frequencies, until the question
 // is satisfied.
 func (p *plan) settle(ask question, most int) error {
 	for before := math.Inf(1); ; {
@@ -159,20 +162,20 @@ func (p *plan) settle(ask question, most int) error {
 }
 
 // stalled reports whether to leave for a greater effort what seems to be an atom
-// that is not listed: the wave most to blame is fine, yet refining did little.
-func (p *plan) stalled(blamed []*wave, width, before float64) bool {
+// that is not listed: the Fourier part most to blame is fine, yet refining did little.
+func (p *plan) stalled(blamed []*fourierPart, width, before float64) bool {
 	if width < 0.8*before || len(blamed) == 0 {
 		return false
 	}
-	worst := slices.MaxFunc(blamed, func(a, b *wave) int { return cmp.Compare(a.blame, b.blame) })
+	worst := slices.MaxFunc(blamed, func(a, b *fourierPart) int { return cmp.Compare(a.blame, b.blame) })
 	return float64(len(worst.coefficients))*p.gap >= p.stall
 }
 
-// refine gives more frequencies to the waves most to blame for bounds that are
-// width apart, expecting a wave's share to fall in proportion.
-func (p *plan) refine(blamed []*wave, width, gap float64, most int) error {
+// refine gives more frequencies to the Fourier parts most to blame for bounds that are
+// width apart, expecting a Fourier part's share to fall in proportion.
+func (p *plan) refine(blamed []*fourierPart, width, gap float64, most int) error {
 	limit := min(p.frequencies/p.gap, float64(most))
-	open := func(w *wave) bool { return len(w.coefficients) < max(int(limit), firstFrequencies) }
+	open := func(w *fourierPart) bool { return len(w.coefficients) < max(int(limit), firstFrequencies) }
 	var movable, worst float64
 	for _, w := range blamed {
 		if open(w) {

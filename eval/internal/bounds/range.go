@@ -93,6 +93,7 @@ type search struct {
 	tails    []*tail
 	known    dist.Bounded // what no tail stands for
 	others   dist.Bounded // all but the tail in hand
+	doubtful bool         // whether the relative goal has seemed out of reach
 }
 
 // search bounds the probability of a range. It fails only if it is cancelled.
@@ -110,7 +111,7 @@ func (s *Sum) search(lo, hi int64, emptyIsZero bool, g goal) (dist.Bounded, erro
 		t, total := r.widest()
 		best.Lo = max(best.Lo, total.Lo*(1-s.rounding())-s.doubt)
 		best.Hi = min(best.Hi, total.Hi*(1+s.rounding())+s.doubt)
-		if t == nil || r.met(best) || err != nil {
+		if t == nil || r.met(best) || err != nil || r.givesUp(best) {
 			break
 		}
 		if err = r.improve(t); err != nil && !errors.Is(err, errSpent) {
@@ -127,6 +128,12 @@ func (s *Sum) holds(terms float64) bool { return s.held > terms+2*s.model.size }
 
 // rounding is the share by which the weights and chances of parts may be off.
 func (s *Sum) rounding() float64 { return exactError + s.model.size*roundoff }
+
+// givesUp reports whether to settle for the absolute goal. A narrow range among
+// many values would otherwise use the whole budget, and seldom gain by it.
+func (r *search) givesUp(b dist.Bounded) bool {
+	return r.doubtful && b.Hi-b.Lo <= 2*r.absolute && r.budget.spent.Load() > maxWork/32
+}
 
 // widest returns the tail to improve next, or nil if none is worth it, and the
 // bounds on the whole.

@@ -212,7 +212,7 @@ func TestTailsThatRestOnSmallWeights(t *testing.T) {
 	}
 }
 
-// One value among many is too fine for waves, but its bounds must hold.
+// One value among many is too fine for Fourier parts, but its bounds must hold.
 func TestNarrowRangeInTheBody(t *testing.T) {
 	t.Parallel()
 	tree := rows(seeded(1), 100, uniform, uniform, 20000)

@@ -28,9 +28,9 @@ type roundPart struct {
 // roundAtoms returns heavy atoms of a sum of mostly round amounts, or nil if it
 // is not one. They may exceed the truth by exactError in all.
 //
-// Such an atom is made of countless light worlds, which a finder discards before
+// Such an atom is made of countless light worlds, which an atomFinder discards before
 // they meet. But the law of the round terms alone is narrow enough to list.
-func (p *plan) roundAtoms(f *finder, s *sum, gap float64) ([]atom, error) {
+func (p *plan) roundAtoms(f *atomFinder, s *sum, gap float64) ([]atom, error) {
 	var best roundPart // on the finest lattice that has heavy atoms
 	for step := 10.0; step <= min(s.terms[0].width(), 1e18) && best.height < gap/16; step *= 10 {
 		if s.spread(0)/step > min(16/gap, maxRoundCells) {
@@ -135,7 +135,7 @@ func (r *restriction) add(d *draft, t term) float64 {
 }
 
 // heavyAtoms returns atoms of a sum, by whichever ways the effort calls for.
-func (p *plan) heavyAtoms(f *finder, s *sum, gap float64) []atom {
+func (p *plan) heavyAtoms(f *atomFinder, s *sum, gap float64) []atom {
 	if !p.round || f.err != nil {
 		return f.ofSum(s)
 	}

@@ -167,7 +167,7 @@ func (p *plan) listRare(c *choice) (*rareChoice, error) {
 	if r := asRareParent(c); r != nil {
 		return r, nil
 	}
-	f := finder{budget: p.budget, floor: 0x1p-56, pairs: maxOutcomes}
+	f := atomFinder{budget: p.budget, floor: 0x1p-56, pairs: maxOutcomes}
 	atoms := f.ofChoice(c)
 	p.outcomes += len(atoms)
 	p.listed[c] = nil
@@ -285,7 +285,7 @@ func (r *series) over(m *budget, b band, drop float64) (*logSpectrum, error) {
 		return nil, err
 	}
 	l := &logSpectrum{r, logs, bound + cut, make([]bool, b.count)}
-	// Accept the least harmful errors, weighted as in a wave's margin, until they
+	// Accept the least harmful errors, weighted as in a Fourier part's margin, until they
 	// add about as much as abandoned products do.
 	end := float64(b.first + b.count)
 	harms := make([]float64, b.count)
@@ -305,7 +305,7 @@ func (r *series) over(m *budget, b band, drop float64) (*logSpectrum, error) {
 	}
 }
 
-func (l *logSpectrum) at(index int, angle uint64) ball {
+func (l *logSpectrum) at(index int, angle uint64) inexact {
 	return exponential(l.base+real(l.logs[index]), imag(l.logs[index]), l.bound, angle*uint64(l.usual))
 }
 

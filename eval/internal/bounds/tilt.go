@@ -31,8 +31,9 @@ type tilted struct {
 
 	// pivot is the widest term of the untilted sum that adds much to the variance
 	// of Q. If that term is as wide as the deviation, Q is lumpy: no bell.
-	pivot int
-	lumpy bool
+	pivot     int
+	lumpy     bool
+	dominated bool // whether one term makes a large share of the variance
 }
 
 // tilt returns a sum tilted by z. Tilting a sum tilts each of its terms, and
@@ -50,20 +51,28 @@ func tilt(ctx context.Context, s *sum, z float64) (*tilted, error) {
 	}
 	q.growth = g
 	q.findPivot(terms)
+	var err error
+	q.sum, q.doubt, err = withoutRare(ctx, offset, terms, func(_ term, chance float64) bool { return chance < certainWithin })
+	return q, err
+}
+
+// withoutRare returns a sum of terms, which it takes over, with some of them held
+// at their usual value, and the chance that this misplaces a world. The test is
+// given a term and its chance of departing from that value.
+func withoutRare(ctx context.Context, offset int64, terms []term, hold func(term, float64) bool) (s *sum, doubt float64, err error) {
 	kept := terms[:0]
 	for i, term := range terms {
 		if err := poll(ctx, i); err != nil {
-			return nil, err
+			return nil, 0, err
 		}
-		if usual, others := term.usual(); usual.sum == nil && others < certainWithin {
-			offset, q.doubt = offset+usual.offset, q.doubt+others
+		if usual, others := term.usual(); usual.sum == nil && hold(term, others) {
+			offset, doubt = offset+usual.offset, doubt+others
 		} else {
 			kept = append(kept, term)
 		}
 	}
-	var err error
-	q.sum, err = newSum(ctx, constant{offset, always}, kept, nil)
-	return q, err
+	s, err = newSum(ctx, constant{offset, always}, kept, nil)
+	return s, doubt, err
 }
 
 func (q *tilted) findPivot(terms []term) {
@@ -74,7 +83,7 @@ func (q *tilted) findPivot(terms []term) {
 	}
 	for i, t := range terms {
 		if t.variance() >= most/16 {
-			q.pivot, q.lumpy = i, t.width() >= math.Sqrt(total)
+			q.pivot, q.lumpy, q.dominated = i, t.width() >= math.Sqrt(total), most >= total/8
 			return
 		}
 	}
@@ -154,7 +163,7 @@ func (t *tilter) ofAlts(untilted []alt) (*choice, growth) {
 	t.check(err)
 	var few [fewParts]growth
 	growths := few[:0]
-	var b blend
+	var b weightedGrowth
 	for _, a := range untilted {
 		var own tiltedPart
 		if a.sum != nil {

@@ -6,18 +6,18 @@ import (
 	"github.com/pqsh/pqsh/internal/meter"
 )
 
-// ball is a complex number known to within a radius.
-type ball struct {
+// inexact is a complex number known to within a radius.
+type inexact struct {
 	z      complex128
 	radius float64
 }
 
 // times returns the product with a factor whose true modulus is at most 1.
-func (a ball) times(b ball) ball {
+func (a inexact) times(b inexact) inexact {
 	if b.radius > 0 {
 		a.radius += b.radius * math.Sqrt(norm(a.z))
 	}
-	return ball{a.z * b.z, a.radius}
+	return inexact{a.z * b.z, a.radius}
 }
 
 const (
@@ -28,7 +28,7 @@ const (
 )
 
 // walk evaluates characteristic functions, E cis(angle·X), one angle at a time.
-// Its balls leave out rounding, which is at most roundoff times a sum's size.
+// Its radii leave out rounding, which is at most roundoff times a sum's size.
 //
 // Few terms are ever visited. No factor has a modulus above 1, so a product
 // that has fallen below drop is abandoned, and that becomes its radius. At an
@@ -43,7 +43,7 @@ type walk struct {
 	index int // in that band
 	angle uint64
 	theta float64 // the angle in radians, from -π to π
-	memo  memo[ball]
+	memo  memo[inexact]
 }
 
 func (w *walk) turnTo(b band, index int) {
@@ -52,10 +52,10 @@ func (w *walk) turnTo(b band, index int) {
 	clear(w.memo)
 }
 
-func (w *walk) ofSum(s *sum) ball { return w.times(ball{z: 1}, s) }
+func (w *walk) ofSum(s *sum) inexact { return w.times(inexact{z: 1}, s) }
 
 // times returns a times the characteristic function of s.
-func (w *walk) times(a ball, s *sum) ball {
+func (w *walk) times(a inexact, s *sum) inexact {
 	if len(s.terms) >= longSum {
 		if l := w.spectra[s]; l != nil {
 			w.work += tailWork
@@ -68,7 +68,7 @@ func (w *walk) times(a ball, s *sum) ball {
 	return w.timesTerms(a, s)
 }
 
-func (w *walk) timesTerms(a ball, s *sum) ball {
+func (w *walk) timesTerms(a inexact, s *sum) inexact {
 	wide, offset := s.terms, s.offset
 	if s.size > fewParts {
 		// The narrow terms go first, since they alone may end the walk.
@@ -84,7 +84,7 @@ func (w *walk) timesTerms(a ball, s *sum) ball {
 		}
 		if n := norm(a.z); n < dead {
 			w.work += float64(i) * rowWork
-			return ball{0, a.radius + math.Sqrt(n)}
+			return inexact{0, a.radius + math.Sqrt(n)}
 		}
 		if t.choice != nil {
 			a = a.times(w.ofChoice(t.choice))
@@ -100,26 +100,26 @@ func (w *walk) timesTerms(a ball, s *sum) ball {
 	return a
 }
 
-func (w *walk) ofTail(c *cumulants, width float64) ball {
+func (w *walk) ofTail(c *cumulants, width float64) inexact {
 	w.work += tailWork
 	re, im := c.atImaginary(w.theta)
 	return exponential(re, im+w.theta*c.part, c.remainder(math.Abs(w.theta), width), w.angle*uint64(c.whole))
 }
 
 // exponential returns cis(angle)·e^(re + i·im), whose exponent may err by bound.
-func exponential(re, im, bound float64, angle uint64) ball {
+func exponential(re, im, bound float64, angle uint64) inexact {
 	if re+bound < -50 {
-		return ball{0, 2e-22}
+		return inexact{0, 2e-22}
 	}
 	modulus := math.Exp(re)
 	sin, cos := math.Sincos(im)
 	// e^x - 1 ≤ x·e^x
-	return ball{cis(angle) * complex(modulus*cos, modulus*sin), bound * math.Exp(re+bound)}
+	return inexact{cis(angle) * complex(modulus*cos, modulus*sin), bound * math.Exp(re+bound)}
 }
 
-func (w *walk) ofChoice(c *choice) ball {
+func (w *walk) ofChoice(c *choice) inexact {
 	w.work += float64(len(c.alts)) * altWork
-	var total ball
+	var total inexact
 	for _, a := range c.alts {
 		z := complex(a.weight, 0)
 		if a.offset != 0 {

@@ -1,6 +1,8 @@
 package bounds
 
 import (
+	"cmp"
+
 	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/dtree"
 	"github.com/pqsh/pqsh/internal/meter"
@@ -21,7 +23,12 @@ func lawOf(b *budget, exact Exact, s *sum) (*dist.Law, error) {
 	if err := w.tab.Charge(0); err != nil {
 		return nil, err
 	}
-	return exact.Law(tree)
+	law, err := exact.Law(tree)
+	if err != nil {
+		return nil, err
+	}
+	// Its caller will make a list of it.
+	return law, cmp.Or(meter.Reserve(b.ctx, 24*law.Len()), b.spend(float64(law.Len())*sortWork))
 }
 
 // treeWriter turns a sum back into a d-tree.

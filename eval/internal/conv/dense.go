@@ -46,11 +46,11 @@ func cost() *costs {
 // times the worst error that the tests find on spikes, combs, bells and noise.
 const noise = 0x1p-48
 
-// raggedMargin is how much finer an FFT must resolve a result that has
+// gapMargin is how much finer an FFT must resolve a result that has
 // unresolved cells in its midst. What is lost from the tails of a bell is soon
 // swamped by the terms added later, but a comb may stay a comb, and the losses
 // between its teeth then add up.
-const raggedMargin = 8
+const gapMargin = 8
 
 func directTime(n, m float64) float64 {
 	c := cost()
@@ -83,7 +83,7 @@ func dense(ctx context.Context, out, a, b []float64, tolerance float64) (lost fl
 		return 0, direct(ctx, out, a, b)
 	}
 	ma, mb := measure(a), measure(b)
-	strict := tolerance / raggedMargin
+	strict := tolerance / gapMargin
 	if level := noiseLevel(ma, mb); level <= tolerance {
 		lost, ok, err := addByFFT(ctx, out, a, b, ma, mb, level <= strict)
 		if ok || err != nil {
@@ -101,10 +101,10 @@ func dense(ctx context.Context, out, a, b []float64, tolerance float64) (lost fl
 			break
 		}
 		if noiseLevel(la, lb) <= strict {
-			if a, err = peel(ctx, out, a, b, la.peak); err != nil {
+			if a, err = takeTall(ctx, out, a, b, la.peak); err != nil {
 				return 0, err
 			}
-			if b, err = peel(ctx, out, b, a, lb.peak); err != nil {
+			if b, err = takeTall(ctx, out, b, a, lb.peak); err != nil {
 				return 0, err
 			}
 			lost, _, err = addByFFT(ctx, out, a, b, la, lb, true)
@@ -155,9 +155,9 @@ func measureUpTo(a []float64, limit float64) magnitude {
 
 func noiseLevel(a, b magnitude) float64 { return noise * (a.norm / a.scale) * (b.norm / b.scale) }
 
-// peel convolves the cells of a that are above limit with b, adds that to out,
+// takeTall convolves the cells of a that are above limit with b, adds that to out,
 // and returns a copy of a without them.
-func peel(ctx context.Context, out, a, b []float64, limit float64) ([]float64, error) {
+func takeTall(ctx context.Context, out, a, b []float64, limit float64) ([]float64, error) {
 	if err := meter.Reserve(ctx, len(a)*cellBytes); err != nil {
 		return nil, err
 	}
@@ -177,8 +177,8 @@ func peel(ctx context.Context, out, a, b []float64, limit float64) ([]float64, e
 
 // addByFFT adds to out the cells of the convolution that stand above the
 // noise, and returns the mass of the others, or the noise level if that is
-// more. Unless raggedOK is set, it declines a ragged result and leaves out alone.
-func addByFFT(ctx context.Context, out, a, b []float64, ma, mb magnitude, raggedOK bool) (lost float64, ok bool, err error) {
+// more. Unless gapsOK is set, it declines a result with gaps and leaves out alone.
+func addByFFT(ctx context.Context, out, a, b []float64, ma, mb magnitude, gapsOK bool) (lost float64, ok bool, err error) {
 	result, err := product(ctx, a, b, ma.scale, mb.scale)
 	if err != nil {
 		return 0, false, err
@@ -186,16 +186,16 @@ func addByFFT(ctx context.Context, out, a, b []float64, ma, mb magnitude, ragged
 	defer result.Release()
 	x := result.Cells
 	floor := noise * ma.norm * mb.norm
-	if !raggedOK && ragged(x, floor) {
+	if !gapsOK && hasGaps(x, floor) {
 		return 0, false, nil
 	}
 	unscale := 1 / ma.scale / mb.scale
 	return max(addAbove(out, x, floor, unscale), floor) * unscale, true, nil
 }
 
-// ragged reports whether a cell under the floor lies between two that are well
+// hasGaps reports whether a cell under the floor lies between two that are well
 // above it.
-func ragged(x []float64, floor float64) bool {
+func hasGaps(x []float64, floor float64) bool {
 	from, to := core(x, 4*floor)
 	_, least, _ := summarize(x[from:to])
 	return least <= floor

@@ -21,7 +21,7 @@ const (
 	tableWork = 100
 )
 
-// wave bounds the distribution function of the part of a law that no list of
+// fourierPart bounds the distribution function of the part of a law that no list of
 // atoms holds: the measure (head - shifts) * rest - atoms, which is not negative.
 //
 // Wrapped on a circle of length 1, the indicator of [0, x) is x + ψ(s-x) - ψ(s),
@@ -34,7 +34,7 @@ const (
 //
 // Their means need only K values of the characteristic function, and the bounds
 // differ by about the mass within 1/K of x.
-type wave struct {
+type fourierPart struct {
 	head, rest    *sum // rest is nil if head is the whole sum
 	shifts, atoms []atom
 	mass          float64
@@ -53,7 +53,7 @@ type wave struct {
 	blame float64 // its share in the width of the bounds last found
 }
 
-func (w *wave) size() float64 {
+func (w *fourierPart) size() float64 {
 	if w.rest == nil {
 		return w.head.size
 	}
@@ -62,14 +62,14 @@ func (w *wave) size() float64 {
 
 // wrap lays the codes from lo to hi around the circle, with room to spare so
 // that mass at either end stays clear of the sawtooth's jump at 0.
-func (w *wave) wrap(lo, hi int64) {
+func (w *fourierPart) wrap(lo, hi int64) {
 	width := uint64(hi - lo)
 	spare := width/32 + 1
 	w.origin, w.unit = lo-int64(spare), math.MaxUint64/(width+2*spare)
 }
 
 // below bounds the mass that wraps to below x, which is between lo and hi.
-func (w *wave) below(x int64) (lo, hi float64) {
+func (w *fourierPart) below(x int64) (lo, hi float64) {
 	n := len(w.table)
 	if n == 0 {
 		return 0, w.mass
@@ -85,7 +85,7 @@ func (w *wave) below(x int64) (lo, hi float64) {
 }
 
 // refine raises the number of frequencies to a power of two.
-func (w *wave) refine(p *plan, frequencies int) (err error) {
+func (w *fourierPart) refine(p *plan, frequencies int) (err error) {
 	if w.coefficients, err = grow(p.budget.ctx, w.coefficients, frequencies-len(w.coefficients)); err != nil {
 		return err
 	}
@@ -98,7 +98,7 @@ func (w *wave) refine(p *plan, frequencies int) (err error) {
 }
 
 // extend appends the coefficients of a band.
-func (w *wave) extend(p *plan, b band) error {
+func (w *fourierPart) extend(p *plan, b band) error {
 	roots := []*sum{w.head}
 	if w.rest != nil {
 		roots = append(roots, w.rest)
@@ -149,15 +149,15 @@ func (w *wave) extend(p *plan, b band) error {
 	return nil
 }
 
-func (a ball) minus(b ball) ball { return ball{a.z - b.z, a.radius + b.radius} }
+func (a inexact) minus(b inexact) inexact { return inexact{a.z - b.z, a.radius + b.radius} }
 
 // transformOf returns the characteristic function of some atoms over a band.
-func transformOf(m *budget, atoms []atom, b band) (func(i int) ball, error) {
+func transformOf(m *budget, atoms []atom, b band) (func(i int) inexact, error) {
 	if len(atoms) > fewAtoms {
 		sums, bound, err := spectrum(m, pointsOf(atoms), b)
-		return func(i int) ball { return ball{sums[i], bound} }, err
+		return func(i int) inexact { return inexact{sums[i], bound} }, err
 	}
-	return func(i int) (total ball) {
+	return func(i int) (total inexact) {
 		angle := b.angle(i)
 		for _, a := range atoms {
 			total.z += scale(cis(angle*uint64(a.code)), a.p)
@@ -168,7 +168,7 @@ func transformOf(m *budget, atoms []atom, b band) (func(i int) ball, error) {
 
 // tabulate evaluates the means of ψ* and δ around the circle. Both are real, so
 // one FFT finds them together.
-func (w *wave) tabulate(m *budget) error {
+func (w *fourierPart) tabulate(m *budget) error {
 	n := len(w.coefficients)
 	if err := m.spend(float64(n) * tableWork); err != nil {
 		return err
