@@ -25,9 +25,12 @@ func (t *tail) inValley(mass float64) bool {
 
 func (r *search) quickFourier(t *tail) error { return r.byFourier(t, true) }
 
+// absoluteShare is a width that meets the absolute goal if no tail has more.
+func (r *search) absoluteShare() float64 { return 1.9 * r.absolute / float64(len(r.tails)) }
+
 // fullFourier tries at least for the absolute tolerance.
 func (r *search) fullFourier(t *tail) error {
-	if r.tooFine(t) && t.width() <= 2*r.absolute {
+	if r.tooFine(t) && t.width() <= r.absoluteShare() {
 		return errStuck
 	}
 	return r.byFourier(t, false)
@@ -40,8 +43,11 @@ func (r *search) byFourier(t *tail, quick bool) error {
 	if err != nil {
 		return err
 	}
-	factor, most := t.factor(), t.width()/2
-	wanted := func(b dist.Bounded) float64 { return min(r.wanted(b), most) / factor }
+	factor, tooFine, least, most := t.factor(), r.tooFine(t), 0.0, t.width()/2
+	if tooFine && !quick {
+		least = r.absoluteShare()
+	}
+	wanted := func(b dist.Bounded) float64 { return min(max(r.wanted(b), least), most) / factor }
 	// No plan has less noise than this, and so none can halve a width near it.
 	leastNoise := 256 * (q.sum.size + 64) * roundoff
 	if most/factor < leastNoise {
@@ -52,7 +58,7 @@ func (r *search) byFourier(t *tail, quick bool) error {
 	if r.target > 0 { // later questions will come nearer to it
 		noise = min(noise, max(r.absolute/factor, noise/256))
 	}
-	limit, tooFine := effortLimit{1, noLimit.last, maxFrequencies}, r.tooFine(t)
+	limit := effortLimit{1, noLimit.last, maxFrequencies}
 	if r.doubtful = r.doubtful || tooFine; quick {
 		if limit.first, limit.last = 0, 0; q.lumpy || tooFine {
 			limit.frequencies = quickFrequencies
@@ -71,7 +77,7 @@ func (r *search) byFourier(t *tail, quick bool) error {
 			}
 			if quick && width > allowed && t.inValley(0x1p-20) {
 				k.err = cmp.Or(k.err, errStuck)
-			} else if !q.lumpy { // a bell is worth refining even if that will not be enough
+			} else if !q.lumpy || tooFine { // worth refining, even if that will not be enough
 				allowed = max(allowed, width/16)
 			}
 			return width, allowed
@@ -133,6 +139,8 @@ func (r *search) integrate(k *lookup, root *layer, t *tail) (lo, hi float64) {
 	}
 	fall := func(d uint64) float64 { return math.Exp(-rate * float64(d)) }
 
+	stepFall := fall(step)
+
 	startLo, startHi := behind(0, 1)
 	var massLo float64
 	cut := next(0, 1, 0)
@@ -140,7 +148,7 @@ func (r *search) integrate(k *lookup, root *layer, t *tail) (lo, hi float64) {
 		// The cell before the cut has w from top down to bottom.
 		after, nextTop, nextBottom := span, 0.0, 0.0
 		if cut < span {
-			nextTop = fall(cut)
+			nextTop = bottom * stepFall
 			after = next(cut, nextTop, lo+bottom*massLo)
 			nextBottom = fall(after - step)
 		}

@@ -132,7 +132,7 @@ func (s *Sum) rounding() float64 { return exactError + s.model.size*roundoff }
 // givesUp reports whether to settle for the absolute goal. A narrow range among
 // many values would otherwise use the whole budget, and seldom gain by it.
 func (r *search) givesUp(b dist.Bounded) bool {
-	return r.doubtful && b.Hi-b.Lo <= 2*r.absolute && r.budget.spent.Load() > maxWork/32
+	return r.doubtful && b.Hi-b.Lo <= 2*r.absolute && float64(r.budget.spent.Load()) > maxWork/32+16*boundWork*r.model.size
 }
 
 // widest returns the tail to improve next, or nil if none is worth it, and the

@@ -16,6 +16,8 @@ const (
 	tailCases = 64
 	// bodyDeviations is how far from the mean a range may start and need no tilt.
 	bodyDeviations = 1.5
+	// bodyMass is the least rank that is searched for without one.
+	bodyMass = 0x1p-7
 	// tiltWork is the work of tilting one row, and boundWork that of choosing the tilt.
 	tiltWork  = 100
 	boundWork = 150
@@ -109,7 +111,7 @@ func (r *search) chooseTilt(t *tail) (err error) {
 	}
 	var logBound float64
 	switch q, edge := t.steep, t.edge(sign); {
-	case away <= bodyDeviations*math.Sqrt(s.variance()):
+	case away <= bodyDeviations*math.Sqrt(s.variance()), r.target >= bodyMass:
 	case q != nil && q.z*sign > 0 && q.fits(edge):
 		t.z, logBound = q.z, q.at(q.z, edge)
 	default:
