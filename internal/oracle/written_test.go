@@ -3,6 +3,7 @@ package oracle_test
 import (
 	"testing"
 
+	"github.com/pqsh/pqsh"
 	"github.com/pqsh/pqsh/internal/oracle"
 	"github.com/pqsh/pqsh/internal/oracle/pqtest"
 )
@@ -162,4 +163,14 @@ func TestWrittenQueries(t *testing.T) {
 			}
 		}
 	}
+}
+
+// A column that a subquery leaves unnamed goes by its text, double quotes and all.
+func TestColumnsNamedByTheirText(t *testing.T) {
+	conn := pqtest.Open(t, "", pqtest.Coins+`CREATE TABLE c (n); INSERT INTO c VALUES (7);
+		CREATE VIEW w AS SELECT a FROM coin UNION ALL SELECT (SELECT max(n) FROM c)`)
+	pqtest.Expect(t, conn, "SELECT * FROM w", "1 0.5; 2 0.25; 7 1")
+	pqtest.Expect(t, conn, `SELECT "sum(""n"")", [max("n")] FROM (SELECT sum("n"), max("n") FROM c)`, "7 7")
+	_, err := pqtest.Fetch(t.Context(), conn, `SELECT "sum(""m"")" FROM (SELECT sum("n") FROM c)`)
+	pqtest.ExpectError(t, err, pqsh.Invalid, `no such column: "sum("m")"`)
 }

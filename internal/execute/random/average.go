@@ -123,8 +123,8 @@ func (a *average) bins(cuts []aggregate.Cut, need dist.Need) (bins []dist.Estima
 // quantile bisects the floats, in their order, for one that the rows can average.
 func (a *average) quantile(q float64, margin dist.Margin) (Quantile, error) {
 	s, err := newSearch(a.w, a.pairs.Conds, q, margin)
-	if err != nil || !s.some.Possible() {
-		return Quantile{Rank: dist.Exactly(min(q, 1-q))}, err
+	if err != nil || s.some.P == 0 {
+		return s.null(), err
 	}
 	// A float's rounding may have moved the extreme values by one place.
 	ends := Span{value.Float(a.pairs.Least), value.Float(a.pairs.Most)}

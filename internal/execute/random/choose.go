@@ -1,7 +1,6 @@
 package random
 
 import (
-	"cmp"
 	"errors"
 
 	"github.com/pqsh/pqsh/internal/dist"
@@ -74,13 +73,7 @@ func (v *Value) methods(q question) ([]method, error) {
 	t, list, c, a := tuning.Of(v.w.Ctx), listed{v, q.digits, q.margin}, v.coded, v.average
 	switch {
 	case a != nil && len(a.pairs.Conds) > t.FewRows && q.form != askValues:
-		short := len(a.pairs.Conds) <= t.ListRows
-		listFirst := q.form == askSpan && short || q.form == askBins && q.digits == dist.Absolute && short ||
-			q.form == askQuantile && q.digits != dist.Extreme && (short || v.w.Options.Tolerance <= 0 && len(a.pairs.Conds) <= maxListRows)
-		if list.digits = dist.Cheap; listFirst {
-			return []method{list, a}, nil
-		}
-		return []method{a}, nil
+		return v.averageMethods(q, list, len(a.pairs.Conds) <= t.ListRows), nil
 	case a != nil && q.form == askKinds:
 		return []method{a}, nil
 	case c == nil, c.Slack > 0 && len(c.Conds) <= t.FewRows && q.form != askKinds:
@@ -96,8 +89,25 @@ func (v *Value) methods(q question) ([]method, error) {
 	return []method{entangledMax{c}}, nil
 }
 
+// averageMethods is methods for an average of more than a few rows. A list answers a
+// quantile exactly and a histogram at once, so it goes first where it may be cheap.
+// A short one goes last too, since it keeps all the digits.
+func (v *Value) averageMethods(q question, list listed, short bool) (methods []method) {
+	worthListing := short && (q.form == askSpan || q.form == askBins && q.digits == dist.Absolute)
+	if q.form == askQuantile && q.digits != dist.Extreme {
+		worthListing = short || v.w.Options.Tolerance <= 0 && len(v.average.pairs.Conds) <= maxListRows
+	}
+	if worthListing {
+		methods = append(methods, listed{v, dist.Cheap, q.margin})
+	}
+	if methods = append(methods, v.average); short && q.form != askCells {
+		methods = append(methods, list)
+	}
+	return methods
+}
+
 // ask puts a question to each method, until one gives an answer that is good enough.
-// Failing that it returns the first answer, or else the first refusal.
+// Failing that it returns the first answer, or else the first refusal that is not a list's.
 func ask[T any](v *Value, q question, put func(method) (T, error), enough func(T) bool) (first T, refusal error) {
 	methods, err := v.methods(q)
 	if err != nil {
@@ -114,8 +124,8 @@ func ask[T any](v *Value, q question, put func(method) (T, error), enough func(T
 		case err == nil:
 		case errors.Is(err, ErrUnevaluated), !fault.Is(err, fault.TooLarge):
 			return first, err
-		default:
-			refusal = cmp.Or(refusal, err)
+		case refusal == nil || fault.DetailOf(refusal).Cause == fault.TooWide:
+			refusal = err
 		}
 	}
 	if answered {

@@ -93,8 +93,8 @@ func (m entangledMax) quantile(q float64, margin dist.Margin) (Quantile, error) 
 		return m.coded.quantile(q, margin)
 	}
 	s, err := newSearch(m.w, m.Conds, q, margin)
-	if err != nil || !s.some.Possible() {
-		return Quantile{Rank: dist.Exactly(min(q, 1-q))}, err
+	if err != nil || s.some.P == 0 {
+		return s.null(), err
 	}
 	codes := inCodeOrder(m.coded, slices.Compact(slices.Sorted(slices.Values(m.Codes))))
 	halve := func(lo, hi int64) (int64, bool) { return (lo + hi) / 2, true }

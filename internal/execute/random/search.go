@@ -24,6 +24,15 @@ func newSearch(w *solver.Worker, conds []lineage.Expr, q float64, margin dist.Ma
 	return search{q, margin, some, w.Missing.Widen(dist.Estimate{})}, err
 }
 
+// null is the answer if no world that is known has a value. Should one that is not
+// known have one, any rank may be its.
+func (s search) null() Quantile {
+	if rank := dist.Exactly(min(s.q, 1-s.q)); s.some.Hi <= Negligible {
+		return Quantile{Rank: rank}
+	}
+	return Quantile{Rank: dist.Estimate{P: min(s.q, 1-s.q), Hi: 1, How: s.some.How}}
+}
+
 func (s search) fromTop() bool { return s.q > 0.5 }
 
 // tailMargin is that for the mass between a cut and the nearer end.

@@ -142,6 +142,8 @@ func (v *Value) Moments(withVariance bool) (Moments, error) {
 		return Moments{}, err
 	case math.IsNaN(m.Mean.P) || withVariance && math.IsNaN(m.Variance.P):
 		return Moments{}, errInfinite
+	case lacking && !m.OK:
+		return Moments{}, errInexactStage
 	case lacking:
 		return m.unbounded(), nil
 	}

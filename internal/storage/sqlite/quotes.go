@@ -3,8 +3,11 @@
 package sqlite
 
 import (
+	"context"
+	"slices"
 	"strings"
 
+	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/token"
 )
 
@@ -14,21 +17,25 @@ import (
 // on, and a statement's own names are put in backticks, which are never strings.
 
 // withBackticks returns sql with its double-quoted names in backticks, each in the
-// same place unless a name itself has one.
-func withBackticks(sql string) string {
-	if !strings.Contains(sql, `"`) || !resolvesNames(sql) {
-		return sql
-	}
+// same place unless a name itself has one. A column that a subquery leaves unnamed
+// is known by its text, so the derived names are respelled inside too.
+func withBackticks(sql string, derived []string) string {
 	var strict strings.Builder
 	done := 0
 	for t := token.Next(sql, 0); t.Kind != token.End; t = token.Next(sql, t.End()) {
-		if t.Kind != token.Quoted || t.Text[0] != '"' {
+		if t.Kind != token.Quoted {
+			continue
+		}
+		name := t.Name()
+		if slices.ContainsFunc(derived, func(path string) bool { return path == name || strings.HasSuffix(path, "."+name) }) {
+			name = withBackticks(name, derived)
+		} else if t.Text[0] != '"' {
 			continue
 		}
 		if strict.WriteString(sql[done:t.Pos]); strings.HasSuffix(strict.String(), "`") {
 			strict.WriteByte(' ')
 		}
-		name := "`" + strings.ReplaceAll(t.Name(), "`", "``") + "`"
+		name = "`" + strings.ReplaceAll(name, "`", "``") + "`"
 		strict.WriteString(name + strings.Repeat(" ", max(0, len(t.Text)-len(name))))
 		if done = t.End(); strings.HasPrefix(sql[done:], "`") {
 			strict.WriteByte(' ')
@@ -56,4 +63,22 @@ func firstWord(sql string) token.Token {
 		t = token.Next(sql, t.End())
 	}
 	return t
+}
+
+// prepareStrictly compiles sql with its names in backticks.
+func (c *Conn) prepareStrictly(ctx context.Context, sql string) (*Stmt, error) {
+	var derived []string
+	var last error
+	for {
+		stmt, err := c.prepare(ctx, withBackticks(sql, derived))
+		missing := fault.DetailOf(err)
+		switch {
+		case missing.Cause == fault.NoColumn && strings.Contains(missing.Name, `"`) && !slices.Contains(derived, missing.Name):
+			derived, last = append(derived, missing.Name), err
+		case missing.Cause == fault.NoColumn && last != nil && strings.Contains(missing.Name, "`"):
+			return nil, last // it was no such name after all
+		default:
+			return stmt, err
+		}
+	}
 }

@@ -41,11 +41,10 @@ func (c *Conn) Prepare(ctx context.Context, sql string) (*Stmt, error) {
 	if at := strings.IndexByte(sql, 0); at >= 0 {
 		return nil, fault.At(fault.Invalid, at, "the statement contains a NUL character")
 	}
-	strict := withBackticks(sql)
-	stmt, err := c.prepare(ctx, strict)
-	if strict == sql {
-		return stmt, err
+	if !strings.Contains(sql, `"`) || !resolvesNames(sql) {
+		return c.prepare(ctx, sql)
 	}
+	stmt, err := c.prepareStrictly(ctx, sql)
 	if e, ok := errors.AsType[*fault.Error](err); ok && e.Cause == fault.NoColumn {
 		if t := token.Next(sql, max(0, e.Offset)); strings.HasPrefix(t.Text, `"`) && t.Name() == e.Name {
 			e.Message = `no such column: "` + e.Name + `" - should this be a string literal in single-quotes?`
