@@ -79,7 +79,7 @@ func (c *clipper) add(d *draft, t term) float64 {
 		} else if s != nil && c.inset(t.choice, a.offset+s.lo, a.offset+s.hi) <= c.room {
 			own := c.memo.get(s, func(s *sum) alt { return conditioned(d, s, c.add) })
 			a.weight, a.sum = a.weight*own.weight, own.sum
-			alts, mass = append(alts, a), mass+a.weight
+			alts, mass = appendAlt(alts, a, a.weight), mass+a.weight
 		}
 	}
 	d.addChoice(alts)
