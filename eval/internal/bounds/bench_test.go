@@ -166,7 +166,7 @@ func BenchmarkFarTails(b *testing.B) {
 	run("join", join, 3000, someAmounts, someChances)
 	run("scenarios", scenarios, 10_000, someAmounts, someChances)
 	run("whales", whales(12), 10_000, someAmounts, someChances)
-	run("rows", rows, 1_000_000, someAmounts, someChances)
+	run("rows", rows, 1_000_000, someAmounts, someChances[:1])
 }
 
 // BenchmarkOneValue asks for the probability of the median alone, which is mostly
