@@ -240,14 +240,14 @@ func BenchmarkQuestions(b *testing.B) {
 		}{
 			{"moments", func(v *Variable) error { _, err := v.Moments(nil); return err }},
 			{"range", func(v *Variable) error {
-				_, err := v.Histogram([]int64{int64(m.Mean)}, dist.Need{Tails: true})
+				_, err := v.Histogram([]int64{int64(m.Mean)}, dist.Shares{Tails: true})
 				return err
 			}},
 			{"quantile", func(v *Variable) error { _, err := v.Quantile(0.995, false); return err }},
 			{"histogram", func(v *Variable) error {
 				lo, hi, _, err := v.Span()
 				if err == nil {
-					_, err = v.Histogram(equalEdges(lo, hi+1), dist.Need{})
+					_, err = v.Histogram(equalEdges(lo, hi+1), dist.Shares{})
 				}
 				return err
 			}},

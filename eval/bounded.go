@@ -131,7 +131,7 @@ func (v *Variable) boundedRange(edges []int64, bin int, margin dist.Margin) (dis
 // boundedQuantile returns a code whose rank is near r, within the margin if it can.
 func (v *Variable) boundedQuantile(r rank, margin dist.Margin) (dist.Quantile, error) {
 	v.e.note(v.tree, "bounds")
-	code, _, _, reached, err := v.bounds().Rank(r.share*v.mass(), margin.At(r.share)*v.mass(), r.fromTop, v.view.EmptyIsZero)
+	code, reached, err := v.bounds().Rank(r.share*v.mass(), margin.At(r.share)*v.mass(), r.fromTop, v.view.EmptyIsZero)
 	if reached /= v.mass(); err == nil && reached > margin.Absolute*(1+dist.ExactWithin) {
 		err = fault.New(fault.TooLarge, "the quantile's rank is known only within %.3g; round the values or raise the tolerance", reached)
 	}

@@ -36,7 +36,7 @@ func (e *Evaluator) patience(digits dist.Digits) float64 {
 	case e.tolerance == 0:
 		return 20 * largeTime
 	case digits == dist.Moment:
-		return tailBudgets * largeTime
+		return tailBudgets * e.tuning.ExactTime / 4
 	case digits == dist.Cheap:
 		return 2 * e.budget
 	}

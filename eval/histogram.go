@@ -20,9 +20,15 @@ const (
 )
 
 // Histogram returns the probability of each bin that the edges mark off. They
-// must be ascending, and may repeat. The result is exact or within the absolute
-// margin, except that Normal under AutoTolerance reports whatever bounds it has.
-func (v *Variable) Histogram(edges []int64, need dist.Need) (dist.Histogram, error) {
+// must be ascending, and may repeat. The result is exact or within the
+// tolerance, except that Normal under AutoTolerance reports whatever bounds it has.
+func (v *Variable) Histogram(edges []int64, need dist.Shares) (dist.Histogram, error) {
+	return v.HistogramWithin(edges, dist.Need{Margin: dist.MarginOf(v.e.tolerance).Scaled(cmp.Or(need.Share, 1)), Tails: need.Tails})
+}
+
+// HistogramWithin is Histogram with a margin in the place of the tolerance. The
+// relative part is met if it can be.
+func (v *Variable) HistogramWithin(edges []int64, need dist.Need) (dist.Histogram, error) {
 	if !slices.IsSorted(edges) {
 		return dist.Histogram{}, fault.New(fault.Invalid, "the edges of a histogram must be in ascending order")
 	}
@@ -32,9 +38,6 @@ func (v *Variable) Histogram(edges []int64, need dist.Need) (dist.Histogram, err
 	}
 	if err != nil {
 		return dist.Histogram{}, err
-	}
-	if need.Margin.Absolute == 0 {
-		need.Margin = dist.MarginOf(v.e.tolerance).Scaled(cmp.Or(need.Share, 1))
 	}
 	return firstThatServes(v.ways(len(edges), need.Margin.Absolute), func(w way) (dist.Histogram, error) {
 		h, err := v.histogramBy(w, edges, need)

@@ -36,7 +36,7 @@ func (e *Evaluator) other(m *dtree.Monoid, t terms) (*dist.Law, error) {
 		return err
 	}
 	first := 0 // the first term that is not in a group
-	if t.rows() > fewEntries {
+	if t.rows() > min(fewEntries, e.tuning.FewTerms) {
 		first = t.rows()
 		for _, g := range groupNames(t.values, t.probs) {
 			sums, err := e.multiples(m, g)

@@ -5,6 +5,7 @@ import (
 
 	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/dtree"
+	"github.com/pqsh/pqsh/internal/meter"
 	"github.com/pqsh/pqsh/internal/parallel"
 )
 
@@ -127,7 +128,11 @@ func (r *ratio) prepare(n *dtree.Node) (place int, err error) {
 	if place, ok := r.places[n]; ok {
 		return place, nil
 	}
-	var step ratioNode
+	rows := len(n.Values) + len(ownTerms(n).blocks.Values)
+	if err := meter.Reserve(r.ctx, rows*32); err != nil {
+		return 0, err
+	}
+	step := ratioNode{rows: make([]ratioRow, 0, rows)}
 	kids := n.Kids
 	if n.Kind != dtree.Combine {
 		if kids, step.weights, _, err = r.alternatives(n); err != nil {

@@ -176,7 +176,7 @@ func interrogate(t *testing.T, tree *dtree.Node, view dist.View, tr truth, opts 
 	tolerance := v.tolerance()
 	for _, tails := range []bool{false, true} {
 		edges := tr.edges(r)
-		h, err := v.Histogram(edges, dist.Need{Tails: tails})
+		h, err := v.Histogram(edges, dist.Shares{Tails: tails})
 		judge(askBins, err, func() error {
 			switch {
 			case opts.Method == dist.Normal && opts.Tolerance == dist.AutoTolerance:
@@ -296,7 +296,7 @@ func TestNormalBoundsHold(t *testing.T) {
 		sums := newRangeSums(probs)
 		for from, code := range codes {
 			to := min(from+m.IntN(40), len(codes)-1)
-			h, err := v.Histogram([]int64{code, codes[to] + 1}, dist.Need{})
+			h, err := v.Histogram([]int64{code, codes[to] + 1}, dist.Shares{})
 			if err != nil {
 				t.Fatalf("case %d: %v", i, err)
 			}
@@ -347,7 +347,7 @@ func TestSlackIsCovered(t *testing.T) {
 		edges := tr.edges(m.Rand)
 		for _, method := range []dist.Method{dist.Auto, dist.Deferred, dist.Early, dist.Normal} {
 			v := New(t.Context(), dist.Options{Method: method, Tolerance: 1}).Variable(rounded, view)
-			h, err := v.Histogram(edges, dist.Need{})
+			h, err := v.Histogram(edges, dist.Shares{})
 			if err == nil {
 				err = tr.checkBins(h, edges, 1, 1e-12)
 			}

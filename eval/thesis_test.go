@@ -131,7 +131,7 @@ func (x *experiment) histogram(b *testing.B, name string, methods ...dist.Method
 			var h dist.Histogram
 			var err error
 			for b.Loop() {
-				if h, err = x.variable(b, method).Histogram(x.edges, dist.Need{}); err != nil {
+				if h, err = x.variable(b, method).Histogram(x.edges, dist.Shares{}); err != nil {
 					b.Fatal(err)
 				}
 			}

@@ -65,7 +65,7 @@ func TestFarTails(t *testing.T) {
 		v := New(t.Context(), automatic).Variable(coins(n, 0.3), asCount)
 		for _, deviations := range []float64{3, 6, 15, 36} {
 			k := int(0.3*float64(n) + deviations*math.Sqrt(0.21*float64(n)))
-			h, err := v.Histogram([]int64{int64(k), int64(n) + 1}, dist.Need{Tails: true})
+			h, err := v.Histogram([]int64{int64(k), int64(n) + 1}, dist.Shares{Tails: true})
 			if want := binomialFrom(n, 0.3, k); err != nil || !h.Exact || math.Abs(h.Bins[1].P/want-1) > 1e-7 || h.Bins[2].Hi != 0 {
 				t.Errorf("%d of %d: %+v, %v, want %g", k, n, h, err, want)
 			}
@@ -91,7 +91,7 @@ func TestFarTailsBeyondTheBudget(t *testing.T) {
 func TestWeightsFromFarTails(t *testing.T) {
 	tree := &dtree.Node{Kind: dtree.Switch, Monoid: maxOp, More: &dtree.More{Cells: []dtree.Cell{{Lo: 2000, Hi: 5000}}},
 		Kids: []*dtree.Node{coins(5000, 0.3), combine(maxOp, []int64{9}, []float64{1}), combine(maxOp, []int64{1}, []float64{1})}}
-	h, err := New(t.Context(), automatic).Variable(tree, dist.View{}).Histogram([]int64{5}, dist.Need{Tails: true})
+	h, err := New(t.Context(), automatic).Variable(tree, dist.View{}).Histogram([]int64{5}, dist.Shares{Tails: true})
 	if want := binomialFrom(5000, 0.3, 2000); err != nil || math.Abs(h.Bins[1].P/want-1) > 1e-7 {
 		t.Errorf("%+v, %v, want %g", h, err, want)
 	}
@@ -172,7 +172,7 @@ func TestChooser(t *testing.T) {
 		var trace dist.Trace
 		v := New(t.Context(), dist.Options{Cutoff: dist.DefaultCutoff, Tolerance: c.tolerance, Trace: &trace}).Variable(c.make(newMaker(1)), dist.View{})
 		m, _ := New(t.Context(), automatic).Variable(v.tree, v.view).Moments(nil)
-		h, err := v.Histogram([]int64{int64(m.Mean)}, dist.Need{})
+		h, err := v.Histogram([]int64{int64(m.Mean)}, dist.Shares{})
 		lines := trace.Lines()
 		exact := !strings.Contains(c.want, "normal") && !strings.Contains(c.want, "bounds")
 		if err != nil || h.Exact != exact || !slices.ContainsFunc(lines, func(line string) bool { return strings.HasPrefix(line, c.want) }) {
@@ -185,7 +185,7 @@ func TestForcedMethodsRunOrRefuse(t *testing.T) {
 	m := newMaker(1)
 	count, sum, top := sumOf(300, 1, 1, 1)(m), sumOf(300, 1, 9, 1)(m), maxOf(300, 1, 99, 1)(m)
 	shifted := combine(sumOp, []int64{5}, []float64{1}, union(sumOf(300, 1, 1, 1)(m), sumOf(300, 1, 1, 1)(m)))
-	bins := func(v *Variable) error { _, err := v.Histogram([]int64{50, 150}, dist.Need{}); return err }
+	bins := func(v *Variable) error { _, err := v.Histogram([]int64{50, 150}, dist.Shares{}); return err }
 	likeliest := func(v *Variable) error { _, err := v.Cursor(dist.Likeliest); return err }
 	law := func(v *Variable) error { _, err := v.e.Law(v.tree); return err }
 	for _, c := range []struct {
@@ -238,7 +238,7 @@ func TestCancelledQuestions(t *testing.T) {
 	c, _ := v.Cursor(dist.Likeliest)
 	cancel()
 	_, _, _, next := c.Next()
-	_, histogram := v.Histogram(nil, dist.Need{})
+	_, histogram := v.Histogram(nil, dist.Shares{})
 	_, moments := v.Moments(nil)
 	for _, err := range []error{next, histogram, moments} {
 		if !errors.Is(err, context.Canceled) {

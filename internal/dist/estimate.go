@@ -12,9 +12,6 @@ type Estimate struct {
 	How       How
 }
 
-// Bounded is Estimate.
-type Bounded = Estimate
-
 // How is a set of reasons why a number may be off.
 type How uint8
 

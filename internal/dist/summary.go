@@ -11,12 +11,17 @@ type View struct {
 	Slack int64
 }
 
+// Shares is a Need that goes by the tolerance.
+type Shares struct {
+	// Share, if above 0, is the fraction of the tolerance that each bin may use.
+	Share float64
+	Tails bool
+}
+
 // Need is what a histogram is wanted for.
 type Need struct {
-	// Margin is how far off a bin may be. Left out, it is that of the tolerance,
-	// times Share if that is above 0.
+	// Margin is how far off a bin may be.
 	Margin Margin
-	Share  float64
 	// Tails asks that small bins keep their digits: down to 1e-300 if the answer is
 	// exact, and otherwise as the margin's relative part says, if that can be had.
 	Tails bool

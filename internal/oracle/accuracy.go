@@ -12,7 +12,7 @@ import (
 // The figures of "Accuracy" in docs/language.md.
 const (
 	tolerance     = 1e-9 // of an exact number
-	tailTolerance = 1e-6 // of an exact small probability, relative
+	tailTolerance = 1e-9 // of an exact small probability, relative
 	autoMargin    = 1e-3 // of an inexact probability, and relative of an inexact mean
 	autoShare     = 0.01 // of an inexact probability, relative
 	// DefaultCutoff is that of the setting.

@@ -37,7 +37,7 @@ func check(t *testing.T, s *bounds.Sum, below truth, gap float64, limit int64, x
 		xs = append(xs, lo, lo+1)
 	}
 	if q, margin := 0.8, max(gap, 1e-3); below(limit) > q+margin {
-		v, _, _, reached, err := s.Rank(1-q, margin, true, true)
+		v, reached, err := s.Rank(1-q, margin, true, true)
 		if err != nil || reached > margin || below(v+1) < q-reached-oracleError || below(v) > q+reached+oracleError {
 			t.Fatalf("quantile %v is %d within %v, %v, which has ranks %v to %v", q, v, reached, err, below(v), below(v+1))
 		}
@@ -278,7 +278,7 @@ func TestQuantileOnAnAtomIsThatAtom(t *testing.T) {
 	deals := rows(seeded(1), 500, lognormal, fixed(1e-4), 1e8)
 	s := newSum(combine(deals, row(123456789, 0.3)))
 	for q, want := range map[float64]int64{0: 0, 0.3: 0, 0.9: 123456789} {
-		if v, _, _, _, err := s.Rank(q, 1e-3, false, true); v != want || err != nil {
+		if v, _, err := s.Rank(q, 1e-3, false, true); v != want || err != nil {
 			t.Errorf("quantile %v is %d, %v; want %d", q, v, err, want)
 		}
 	}
@@ -332,8 +332,8 @@ func TestBadArguments(t *testing.T) {
 	s := newSum(alike(10, 3, 0.5))
 	_, _, noGap := s.Below([]int64{1}, 0)
 	_, _, unsorted := s.Below([]int64{2, 1}, 0.1)
-	_, _, _, _, pastOne := s.Rank(1.5, 0.1, false, true)
-	_, _, _, _, notANumber := s.Rank(0.5, math.NaN(), false, true)
+	_, _, pastOne := s.Rank(1.5, 0.1, false, true)
+	_, _, notANumber := s.Rank(0.5, math.NaN(), false, true)
 	_, _, everything := s.Span(1)
 	_, noShare := s.Range(0, 1, 0.1, 0)
 	for i, err := range []error{noShare, noGap, unsorted, pastOne, notANumber, everything} {
@@ -371,7 +371,7 @@ func TestCancellingAtAnyPointGivesNoAnswer(t *testing.T) {
 			return err
 		},
 		func(ctx context.Context) error {
-			_, _, _, _, err := bounds.New(ctx, rare, newExact(ctx)).Rank(1e-20, 1e-22, true, false)
+			_, _, err := bounds.New(ctx, rare, newExact(ctx)).Rank(1e-20, 1e-22, true, false)
 			return err
 		},
 	} {

@@ -121,7 +121,7 @@ func farTails(b *testing.B, tree *dtree.Node) {
 		for _, q := range questions {
 			lo, hi, mass := int64(math.MinInt64), int64(math.MaxInt64), q.share*all.P
 			timed(&ranks, func(s *bounds.Sum) float64 {
-				v, _, _, reached, err := s.Rank(mass, mass/100, q.fromTop, false)
+				v, reached, err := s.Rank(mass, mass/100, q.fromTop, false)
 				if err != nil {
 					b.Fatal(err)
 				}
@@ -176,7 +176,7 @@ func BenchmarkOneValue(b *testing.B) {
 		for _, chance := range chances[:3] {
 			b.Run(amount.name+"/"+chance.name, func(b *testing.B) {
 				tree := rows(seeded(1), 10_000, amount.draw, chance.draw, 1e6)
-				v, _, _, _, err := newSum(tree).Rank(0.5, 1e-3, true, false)
+				v, _, err := newSum(tree).Rank(0.5, 1e-3, true, false)
 				defer reportCPU(b)()
 				for b.Loop() && err == nil {
 					_, err = newSum(tree).Range(v, v, 1e-3, 0.01)
@@ -222,7 +222,7 @@ func BenchmarkLooks(b *testing.B) {
 				s := bounds.New(ctx, tree, newExact(ctx))
 				all, err := s.Range(math.MinInt64, math.MaxInt64, 1e-3, 0.01)
 				if err == nil {
-					_, _, _, _, err = s.Rank(all.P*1e-3, all.P*1e-5, true, false)
+					_, _, err = s.Rank(all.P*1e-3, all.P*1e-5, true, false)
 				}
 				if err != nil {
 					b.Fatal(err)

@@ -47,14 +47,14 @@ func (r *search) byFourier(t *tail, quick bool) error {
 	if tooFine && !quick {
 		least = r.absoluteShare()
 	}
-	wanted := func(b dist.Bounded) float64 { return min(max(r.wanted(b), least), most) / factor }
+	wanted := func(b dist.Estimate) float64 { return min(max(r.wanted(b), least), most) / factor }
 	// No plan has less noise than this, and so none can halve a width near it.
 	leastNoise := 256 * (q.sum.size + 64) * roundoff
 	if most/factor < leastNoise {
 		return errStuck
 	}
 	guess := max(t.Lo, t.Hi/(4+4*math.Abs(t.z)*math.Sqrt(q.sum.variance())))
-	noise := wanted(dist.Bounded{Lo: guess, Hi: guess})
+	noise := wanted(dist.Estimate{Lo: guess, Hi: guess})
 	if r.target > 0 { // later questions will come nearer to it
 		noise = min(noise, max(r.absolute/factor, noise/256))
 	}
@@ -69,7 +69,7 @@ func (r *search) byFourier(t *tail, quick bool) error {
 		noisy, before := false, q.kept()
 		err := q.settle(need, limit, func(k *lookup, root *layer) (width, allowed float64) {
 			t.untilt(r.integrate(k, root, t))
-			width, allowed = t.width()/factor, wanted(t.Bounded)
+			width, allowed = t.width()/factor, wanted(t.Estimate)
 			// The guess may prove too high, and the plan too noisy.
 			if noise = allowed / 4; width > allowed && allowed < need.noise/4 && need.noise > 4*leastNoise {
 				noisy = true

@@ -99,7 +99,7 @@ func (r *search) convolveTo(t *tail, cutoff float64) error {
 	if err != nil {
 		return err
 	}
-	b := widened(dist.Bounded{Lo: t.weight * mass, Hi: t.weight * (mass + t.direct.trimmed)}, (s.size+float64(len(t.direct.atoms)))*roundoff)
+	b := widened(dist.Estimate{Lo: t.weight * mass, Hi: t.weight * (mass + t.direct.trimmed)}, (s.size+float64(len(t.direct.atoms)))*roundoff)
 	if mass+t.direct.trimmed == 0 && math.Pow(s.least, s.size) > underflow {
 		b.Hi = 0 // no world is so unlikely that it was lost
 	}

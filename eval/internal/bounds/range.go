@@ -25,9 +25,9 @@ const (
 // It aims to have P within min(absolute, relative·Lo) of both bounds, or within
 // 1e-306. If that is beyond its budget it returns the bounds that it reached. Hi
 // is exactly 0 if the range misses the support or its lattice.
-func (s *Sum) Range(lo, hi int64, absolute, relative float64) (dist.Bounded, error) {
+func (s *Sum) Range(lo, hi int64, absolute, relative float64) (dist.Estimate, error) {
 	if err := checkTolerance(min(absolute, relative)); err != nil {
-		return dist.Bounded{}, err
+		return dist.Estimate{}, err
 	}
 	return s.answer(lo, hi, false, goal{absolute: absolute, relative: relative, methods: byBounds})
 }
@@ -46,9 +46,9 @@ func (s *Sum) Between(lo, hi int64) (float64, error) {
 }
 
 // answer is a search as a question of its own.
-func (s *Sum) answer(lo, hi int64, emptyIsZero bool, g goal) (dist.Bounded, error) {
+func (s *Sum) answer(lo, hi int64, emptyIsZero bool, g goal) (dist.Estimate, error) {
 	if err := s.begin(); err != nil {
-		return dist.Bounded{}, err
+		return dist.Estimate{}, err
 	}
 	for {
 		b, err := s.search(lo, hi, emptyIsZero, g)
@@ -82,7 +82,7 @@ func (g *goal) width(p float64) float64 {
 	return 2 * radius
 }
 
-func (g *goal) met(b dist.Bounded) bool { return b.Hi-b.Lo <= min(g.width(b.Lo), g.width(b.Hi)) }
+func (g *goal) met(b dist.Estimate) bool { return b.Hi-b.Lo <= min(g.width(b.Lo), g.width(b.Hi)) }
 
 // search is the work on one range. Its tails share out the worlds, and the one
 // whose bounds are widest is always the next to be improved or split.
@@ -91,13 +91,13 @@ type search struct {
 	goal
 	from, to int64
 	tails    []*tail
-	known    dist.Bounded // what no tail stands for
-	others   dist.Bounded // all but the tail in hand
-	doubtful bool         // whether the relative goal has seemed out of reach
+	known    dist.Estimate // what no tail stands for
+	others   dist.Estimate // all but the tail in hand
+	doubtful bool          // whether the relative goal has seemed out of reach
 }
 
 // search bounds the probability of a range. It fails only if it is cancelled.
-func (s *Sum) search(lo, hi int64, emptyIsZero bool, g goal) (dist.Bounded, error) {
+func (s *Sum) search(lo, hi int64, emptyIsZero bool, g goal) (dist.Estimate, error) {
 	if s.root == nil || s.holds(maxKeptTerms/2) {
 		s.root, s.held = &part{weight: 1, sum: s.model}, 0
 	}
@@ -106,7 +106,7 @@ func (s *Sum) search(lo, hi int64, emptyIsZero bool, g goal) (dist.Bounded, erro
 		r.known = dist.Exactly(s.model.nonEmpty.Q)
 	}
 	r.add(s.root)
-	best := dist.Bounded{Hi: 1}
+	best := dist.Estimate{Hi: 1}
 	for err := error(nil); ; {
 		t, total := r.widest()
 		best.Lo = max(best.Lo, total.Lo*(1-s.rounding())-s.doubt)
@@ -115,7 +115,7 @@ func (s *Sum) search(lo, hi int64, emptyIsZero bool, g goal) (dist.Bounded, erro
 			break
 		}
 		if err = r.improve(t); err != nil && !errors.Is(err, errSpent) {
-			return dist.Bounded{}, err
+			return dist.Estimate{}, err
 		}
 	}
 	if best.Lo > 0 || best.Hi > leastRadius {
@@ -131,13 +131,13 @@ func (s *Sum) rounding() float64 { return exactError + s.model.size*roundoff }
 
 // givesUp reports whether to settle for the absolute goal. A narrow range among
 // many values would otherwise use the whole budget, and seldom gain by it.
-func (r *search) givesUp(b dist.Bounded) bool {
+func (r *search) givesUp(b dist.Estimate) bool {
 	return r.doubtful && b.Hi-b.Lo <= 2*r.absolute && float64(r.budget.spent.Load()) > maxWork/32+16*boundWork*r.model.size
 }
 
 // widest returns the tail to improve next, or nil if none is worth it, and the
 // bounds on the whole.
-func (r *search) widest() (widest *tail, total dist.Bounded) {
+func (r *search) widest() (widest *tail, total dist.Estimate) {
 	var open float64
 	for _, t := range r.tails {
 		if t.method == len(r.methods) || t.width() <= 4*underflow {
@@ -150,11 +150,11 @@ func (r *search) widest() (widest *tail, total dist.Bounded) {
 	r.others = r.known
 	for _, t := range r.tails {
 		if t != widest {
-			r.others = r.others.Plus(t.Bounded)
+			r.others = r.others.Plus(t.Estimate)
 		}
 	}
 	if total = r.others; widest != nil {
-		total = total.Plus(widest.Bounded)
+		total = total.Plus(widest.Estimate)
 	}
 	if fixed := total.Hi - total.Lo - open + r.doubt; open <= fixed/64 {
 		return nil, total
@@ -184,7 +184,7 @@ func (r *search) improve(t *tail) error {
 
 // wanted returns how far apart to bring the bounds on a tail, which are b: what
 // the others leave of the goal, or else a fair share of it.
-func (r *search) wanted(b dist.Bounded) float64 {
+func (r *search) wanted(b dist.Estimate) float64 {
 	own := max(b.Lo, b.Hi/4)
 	p := r.others.Lo + own
 	width := r.goal.width(p)
@@ -259,6 +259,6 @@ func (r *search) add(p *part) {
 }
 
 // widened returns bounds that allow for a relative error, and for underflow.
-func widened(b dist.Bounded, by float64) dist.Bounded {
-	return dist.Bounded{Lo: max(0, b.Lo*(1-by)-underflow), Hi: b.Hi*(1+by) + underflow}
+func widened(b dist.Estimate, by float64) dist.Estimate {
+	return dist.Estimate{Lo: max(0, b.Lo*(1-by)-underflow), Hi: b.Hi*(1+by) + underflow}
 }

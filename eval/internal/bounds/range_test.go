@@ -13,11 +13,11 @@ import (
 )
 
 // holds reports whether bounds hold a truth that has its own rounding.
-func holds(b dist.Bounded, want float64) bool {
+func holds(b dist.Estimate, want float64) bool {
 	return b.Lo <= want*(1+oracleError)+1e-315 && want*(1-oracleError) <= b.Hi && 0 <= b.Lo && b.Lo <= b.P && b.P <= b.Hi && b.Hi <= 1
 }
 
-func isClose(b dist.Bounded) bool {
+func isClose(b dist.Estimate) bool {
 	return b.Radius() <= max(min(1e-3, 0.01*b.Lo), 2e-306)*(1+oracleError)
 }
 
@@ -35,7 +35,7 @@ func checkRank(t *testing.T, s *bounds.Sum, law outcomes, mass float64, fromTop,
 		law = law.withEmptyAsZero()
 	}
 	margin := min(1e-3, mass/100)
-	v, least, most, reached, err := s.Rank(mass, margin, fromTop, emptyIsZero)
+	v, reached, err := s.Rank(mass, margin, fromTop, emptyIsZero)
 	beyond, from := law.within(math.MinInt64, v-1), law.within(math.MinInt64, v)
 	if fromTop {
 		beyond, from = law.within(v+1, math.MaxInt64), law.within(v, math.MaxInt64)
@@ -43,12 +43,6 @@ func checkRank(t *testing.T, s *bounds.Sum, law outcomes, mass float64, fromTop,
 	rounding := mass * oracleError
 	if err != nil || reached > margin || beyond > mass+reached+rounding || from < mass-reached-rounding {
 		t.Errorf("rank %v from the top %v is %d within %v, %v, but that has ranks %v to %v", mass, fromTop, v, reached, err, beyond, from)
-	}
-	// The ends must hold the quantile, and be no farther off than a few margins.
-	want, a, b := law.at(mass, fromTop), law.at(mass-4*margin, fromTop), law.at(mass+4*margin, fromTop)
-	if least > min(v, want) || most < max(v, want) || least < min(a, b) && law.within(least+1, min(a, b)) > margin ||
-		most > max(a, b) && law.within(max(a, b), most-1) > margin {
-		t.Errorf("rank %v from the top %v is %d, but the answer is %d, from %d to %d", mass, fromTop, want, v, least, most)
 	}
 }
 

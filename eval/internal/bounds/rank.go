@@ -13,13 +13,13 @@ import (
 // the bottom: the mass strictly beyond v is at most mass + reached, and that from
 // v on is at least mass - reached. The mass is unconditional, and leaves out the
 // empty outcome unless that is zero. Reached is above margin only if the budget
-// ran out. The true quantile lies from least to most, however a tie is broken.
+// ran out.
 //
 // An atom that holds the rank well inside it is returned exactly. Otherwise v
 // need not be a possible sum.
-func (s *Sum) Rank(mass, margin float64, fromTop, emptyIsZero bool) (v, least, most int64, reached float64, err error) {
+func (s *Sum) Rank(mass, margin float64, fromTop, emptyIsZero bool) (v int64, reached float64, err error) {
 	if !(mass >= 0 && mass <= 1) {
-		return 0, 0, 0, 0, fault.New(fault.Invalid, "a quantile must be between 0 and 1, not %v", mass)
+		return 0, 0, fault.New(fault.Invalid, "a quantile must be between 0 and 1, not %v", mass)
 	}
 	if err = checkTolerance(margin); err == nil {
 		err = s.begin()
@@ -28,21 +28,21 @@ func (s *Sum) Rank(mass, margin float64, fromTop, emptyIsZero bool) (v, least, m
 		_, err = s.lessenDoubt(margin / 16)
 	}
 	if err != nil {
-		return 0, 0, 0, 0, err
+		return 0, 0, err
 	}
 	r := newRanker(s, mass, margin, fromTop, emptyIsZero)
 	if err = r.locate(); err != nil {
-		return 0, 0, 0, 0, err
+		return 0, 0, err
 	}
-	// The estimates give v, and each of the bounds gives an end.
-	if err = r.bisect(r.likelyWithin, margin/8); err == nil {
-		err = r.bisect(r.surelyWithin, margin/2)
+	// The estimates give v. Where they are too loose for that, one of the bounds may do.
+	err = r.bisect(r.likelyWithin, margin/8)
+	for _, within := range []func(dist.Estimate) bool{r.surelyWithin, r.perhapsWithin} {
+		if _, reached := r.result(); err == nil && reached > margin {
+			err = r.bisect(within, margin/2)
+		}
 	}
-	if err == nil {
-		err = r.bisect(r.perhapsWithin, margin/2)
-	}
-	v, least, most, reached = r.result()
-	return v, least, most, reached, err
+	v, reached = r.result()
+	return v, reached, err
 }
 
 // ranker searches for a rank. It numbers the places on the lattice from 0, at the
@@ -60,7 +60,7 @@ type ranker struct {
 // probe bounds the mass from a place on.
 type probe struct {
 	place uint64
-	dist.Bounded
+	dist.Estimate
 }
 
 func newRanker(s *Sum, mass, margin float64, fromTop, emptyIsZero bool) *ranker {
@@ -73,8 +73,8 @@ func newRanker(s *Sum, mass, margin float64, fromTop, emptyIsZero bool) *ranker 
 	}
 	all := widened(dist.Exactly(total), s.rounding())
 	r.probes = []probe{
-		{0, dist.Bounded{P: total, Lo: all.Lo - s.doubt, Hi: all.Hi + s.doubt}},
-		{uint64(r.hi-r.lo)/r.step + 1, dist.Bounded{Hi: s.doubt}},
+		{0, dist.Estimate{P: total, Lo: all.Lo - s.doubt, Hi: all.Hi + s.doubt}},
+		{uint64(r.hi-r.lo)/r.step + 1, dist.Estimate{Hi: s.doubt}},
 	}
 	return r
 }
@@ -87,7 +87,7 @@ func (r *ranker) code(place uint64) int64 {
 }
 
 // probe bounds the mass from a new place on.
-func (r *ranker) probe(place uint64) (b dist.Bounded, err error) {
+func (r *ranker) probe(place uint64) (b dist.Estimate, err error) {
 	lo, hi := int64(math.MinInt64), r.code(place)
 	if r.fromTop {
 		lo, hi = hi, math.MaxInt64
@@ -102,9 +102,9 @@ func (r *ranker) probe(place uint64) (b dist.Bounded, err error) {
 func (r *ranker) spent() bool { return r.budget.spent.Load() > maxWork }
 
 // These report whether a place with so much mass from it on is not past the rank.
-func (r *ranker) surelyWithin(b dist.Bounded) bool  { return b.Lo > r.target }
-func (r *ranker) likelyWithin(b dist.Bounded) bool  { return b.P >= r.target }
-func (r *ranker) perhapsWithin(b dist.Bounded) bool { return b.Hi >= r.target }
+func (r *ranker) surelyWithin(b dist.Estimate) bool  { return b.Lo > r.target }
+func (r *ranker) likelyWithin(b dist.Estimate) bool  { return b.P >= r.target }
+func (r *ranker) perhapsWithin(b dist.Estimate) bool { return b.Hi >= r.target }
 
 // locate brackets the rank, in growing strides inward from Chernoff's bound on
 // it. The first strides are short, so that one tilt serves the whole search.
@@ -120,7 +120,7 @@ func (r *ranker) locate() error {
 		end, place = hi, uint64(min(max(hi, r.lo), r.hi)-r.lo)/r.step+1
 	}
 	if last := r.probes[1]; place < last.place {
-		r.probes = slices.Insert(r.probes, 1, probe{place, dist.Bounded{Hi: outside + r.doubt}})
+		r.probes = slices.Insert(r.probes, 1, probe{place, dist.Estimate{Hi: outside + r.doubt}})
 	}
 	stride := max(math.Abs(distance(end, m.whole)), math.Sqrt(m.variance()))/float64(r.step)/16 + 1
 	for ; stride < float64(place/2) && !r.spent(); stride *= 2 {
@@ -134,9 +134,9 @@ func (r *ranker) locate() error {
 
 // last returns the last probe whose bounds pass a test, or else the first. It is
 // never the one past the support.
-func (r *ranker) last(passes func(dist.Bounded) bool) int {
+func (r *ranker) last(passes func(dist.Estimate) bool) int {
 	i := len(r.probes) - 2
-	for i > 0 && !passes(r.probes[i].Bounded) {
+	for i > 0 && !passes(r.probes[i].Estimate) {
 		i--
 	}
 	return i
@@ -144,7 +144,7 @@ func (r *ranker) last(passes func(dist.Bounded) bool) int {
 
 // bisect closes in on the place from which the bounds fail a test, until the mass
 // between two probes is about so small.
-func (r *ranker) bisect(passes func(dist.Bounded) bool, small float64) error {
+func (r *ranker) bisect(passes func(dist.Estimate) bool, small float64) error {
 	for !r.spent() {
 		i := r.last(passes)
 		a, b := r.probes[i], r.probes[i+1]
@@ -168,27 +168,12 @@ func (r *ranker) miss(i int) float64 {
 	return max(beyond-r.target, r.target-here.Lo, 0)
 }
 
-func (r *ranker) result() (v, least, most int64, reached float64) {
+func (r *ranker) result() (v int64, reached float64) {
 	best := r.last(r.likelyWithin)
 	for i := range len(r.probes) - 1 {
 		if r.miss(best) > r.margin && r.miss(i) < r.miss(best) {
 			best = i
 		}
 	}
-	inner := r.probes[r.last(r.surelyWithin)].place
-	outer := r.probes[r.last(r.perhapsWithin)+1].place - 1
-	v, least, most = r.code(r.probes[best].place), r.code(inner), r.code(outer)
-	if r.doubt > 0 { // the model may lack the ends of the support
-		nearEnd, farEnd := int64(math.MaxInt64), int64(math.MinInt64)
-		if !r.fromTop {
-			nearEnd, farEnd = farEnd, nearEnd
-		}
-		if r.probes[0].Lo <= r.target {
-			least = farEnd
-		}
-		if r.doubt >= r.target {
-			most = nearEnd
-		}
-	}
-	return v, min(least, most, v), max(least, most, v), r.miss(best)
+	return r.code(r.probes[best].place), r.miss(best)
 }

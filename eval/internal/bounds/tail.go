@@ -26,16 +26,16 @@ const (
 // tail is the event that a part is not empty and is in a range.
 type tail struct {
 	*part
-	dist.Bounded       // on its probability, with the weight of the part; P is not kept
-	from, to     int64 // on the lattice of the sum, and within its support
-	method       int   // the next to try
-	z            float64
-	tilted       *tilted // by z, once needed
+	dist.Estimate       // on its probability, with the weight of the part; P is not kept
+	from, to      int64 // on the lattice of the sum, and within its support
+	method        int   // the next to try
+	z             float64
+	tilted        *tilted // by z, once needed
 }
 
 func (t *tail) width() float64 { return t.Hi - t.Lo }
 
-func (t *tail) narrow(b dist.Bounded) { t.Lo, t.Hi = max(t.Lo, b.Lo), min(t.Hi, b.Hi) }
+func (t *tail) narrow(b dist.Estimate) { t.Lo, t.Hi = max(t.Lo, b.Lo), min(t.Hi, b.Hi) }
 
 // edge returns the end of the range from which a tilt runs into it.
 func (t *tail) edge(z float64) int64 {
@@ -120,7 +120,7 @@ func (r *search) chooseTilt(t *tail) (err error) {
 			return err
 		}
 	}
-	t.narrow(dist.Bounded{Hi: t.weight*math.Exp(logBound+logMargin) + underflow})
+	t.narrow(dist.Estimate{Hi: t.weight*math.Exp(logBound+logMargin) + underflow})
 	return errStuck
 }
 
@@ -165,7 +165,7 @@ func (r *search) boundSeveral(t *tail) error {
 		if err != nil {
 			return err
 		}
-		t.narrow(dist.Bounded{Hi: t.weight*math.Exp(logBound+logMargin) + underflow})
+		t.narrow(dist.Estimate{Hi: t.weight*math.Exp(logBound+logMargin) + underflow})
 	}
 	return errStuck
 }
@@ -205,7 +205,7 @@ func (t *tail) factor() float64 {
 func (t *tail) untilt(lo, hi float64) {
 	q, factor := t.tilted, t.factor()
 	rounding := (t.sum.size + math.Abs(q.log) + 4096) * roundoff
-	b := widened(dist.Bounded{Lo: max(0, lo-q.doubt) * factor, Hi: (hi + q.doubt) * factor}, rounding)
+	b := widened(dist.Estimate{Lo: max(0, lo-q.doubt) * factor, Hi: (hi + q.doubt) * factor}, rounding)
 	if t.from <= 0 && 0 <= t.to {
 		empty := widened(dist.Exactly(t.weight*t.sum.nonEmpty.Q), rounding)
 		b.Lo, b.Hi = b.Lo-empty.Hi, b.Hi-empty.Lo

@@ -35,6 +35,7 @@ func NewPairs(arg int, rows *Rows) (*Pairs, error) {
 		return string(binary.LittleEndian.AppendUint64(binary.LittleEndian.AppendUint64(nil, math.Float64bits(x.sum)), math.Float64bits(x.count)))
 	})}
 	codes := make([]int64, len(rows.Conds))
+	p.own = make([]pair, 0, len(codes))
 	for i, kind := range n.kinds {
 		if codes[i] = absent; kind == value.Null {
 			continue

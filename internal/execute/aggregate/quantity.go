@@ -128,11 +128,11 @@ func (q *Quantity) OneToOne() bool {
 	if !q.IsSum() {
 		return q.binary
 	}
-	var reach float64
+	reach := math.Abs(q.Offset / q.Unit)
 	for _, code := range q.Codes {
 		reach += math.Abs(float64(code))
 	}
-	return q.Slack == 0 && (q.Integer || reach < 1e15)
+	return q.Slack == 0 && (q.Integer || reach < 1<<51)
 }
 
 // Ranked returns a quantity with no terms yet, whose values are those of a

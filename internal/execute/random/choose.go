@@ -6,6 +6,7 @@ import (
 	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/execute/aggregate"
 	"github.com/pqsh/pqsh/internal/fault"
+	"github.com/pqsh/pqsh/internal/meter"
 	"github.com/pqsh/pqsh/internal/plan"
 	"github.com/pqsh/pqsh/internal/tuning"
 )
@@ -40,8 +41,7 @@ type method interface {
 	cursor(order dist.Order) (Cursor, error)
 }
 
-// maxListRows is how many rows of an average are worth trying to list for a
-// quantile, which only a list gives exactly at once.
+// maxListRows is how many rows of an average are worth trying to list.
 const maxListRows = 2000
 
 // prepare finds the forms that the value can take without being listed.
@@ -49,6 +49,10 @@ func (v *Value) prepare() error {
 	l := v.Quantity.Linear
 	if v.prepared || l == nil {
 		return nil
+	}
+	const rowBytes = 40 // of its number, code and share, while they are made
+	if err := meter.Reserve(v.w.Ctx, rowBytes*len(v.Rows.Conds)); err != nil {
+		return err
 	}
 	if l.Op == plan.IsAggregate && v.Aggregates[l.Index].Func == plan.Avg {
 		pairs, err := aggregate.NewPairs(v.Aggregates[l.Index].Arg, v.Rows)
@@ -76,7 +80,7 @@ func (v *Value) methods(q question) ([]method, error) {
 		return v.averageMethods(q, list, len(a.pairs.Conds) <= t.ListRows), nil
 	case a != nil && q.form == askKinds:
 		return []method{a}, nil
-	case c == nil, c.Slack > 0 && len(c.Conds) <= t.FewRows && q.form != askKinds:
+	case c == nil, q.form == askValues && c.IsSum() && !c.OneToOne(), c.Slack > 0 && len(c.Conds) <= t.FewRows && q.form != askKinds:
 		return []method{list}, nil
 	case c.Slack > 0: // a list keeps all the digits
 		return []method{c, list}, nil
@@ -91,16 +95,17 @@ func (v *Value) methods(q question) ([]method, error) {
 
 // averageMethods is methods for an average of more than a few rows. A list answers a
 // quantile exactly and a histogram at once, so it goes first where it may be cheap.
-// A short one goes last too, since it keeps all the digits.
+// It goes last too, since it keeps all the digits.
 func (v *Value) averageMethods(q question, list listed, short bool) (methods []method) {
+	listable := len(v.average.pairs.Conds) <= maxListRows
 	worthListing := short && (q.form == askSpan || q.form == askBins && q.digits == dist.Absolute)
 	if q.form == askQuantile && q.digits != dist.Extreme {
-		worthListing = short || v.w.Options.Tolerance <= 0 && len(v.average.pairs.Conds) <= maxListRows
+		worthListing = short || v.w.Options.Tolerance <= 0 && listable
 	}
 	if worthListing {
 		methods = append(methods, listed{v, dist.Cheap, q.margin})
 	}
-	if methods = append(methods, v.average); short && q.form != askCells {
+	if methods = append(methods, v.average); listable && q.form != askCells {
 		methods = append(methods, list)
 	}
 	return methods

@@ -127,7 +127,7 @@ func (c *coded) binsAt(edges []int64, absolute float64, need dist.Need) ([]dist.
 	}
 	var h dist.Histogram
 	if len(edges) > 0 || need.Wanted == nil || need.Wanted[0] {
-		h, err = v.Histogram(edges, need)
+		h, err = v.HistogramWithin(edges, need)
 	} else if h.Empty, err = v.Empty(); err == nil { // which every method can give
 		h.Bins = []dist.Estimate{dist.Exactly(1 - h.Empty)}
 	}
@@ -311,9 +311,6 @@ func (c *coded) span() (Span, error) {
 }
 
 func (c *coded) cursor(order dist.Order) (Cursor, error) {
-	if c.Slack > 0 {
-		return Cursor{}, errRounded
-	}
 	v, err := c.reach(c.w.Margin().Absolute / 2)
 	if err != nil {
 		return Cursor{}, err
