@@ -13,6 +13,7 @@ package pqsh
 import (
 	"context"
 	"iter"
+	"sync/atomic"
 
 	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/session"
@@ -23,9 +24,20 @@ import (
 // It is safe for concurrent use; calls run one at a time, and one that is waiting
 // gives up when its context ends.
 type Conn struct {
+	closing  atomic.Bool
+	draining atomic.Pointer[drain]
+
 	turn    turn             // guards the rest
 	session *session.Session // nil once closed
 	reading *Rows            // the result that is still reading from SQLite
+}
+
+// drain is the reading ahead of rows, which may outlast the call that began it.
+// It holds what can be asked of the connection without a context meanwhile.
+type drain struct {
+	rows          *Rows
+	inTransaction bool
+	changes       session.Changes
 }
 
 // Open opens the SQLite file at path, creating it if there is none. The path
@@ -51,12 +63,18 @@ func open(ctx context.Context, options session.Options) (_ *Conn, err error) {
 // InTransaction reports whether a transaction is open. SQLite rolls one back by
 // itself when a write in it is cancelled, or fails for lack of space.
 func (c *Conn) InTransaction() bool {
+	if d := c.draining.Load(); d != nil {
+		return d.inTransaction
+	}
 	c.turn.take()
 	defer c.turn.give()
 	return c.session != nil && c.session.InTransaction()
 }
 
 func (c *Conn) changes() (changes session.Changes) {
+	if d := c.draining.Load(); d != nil {
+		return d.changes
+	}
 	c.turn.take()
 	defer c.turn.give()
 	if c.session != nil {
@@ -82,6 +100,10 @@ func (c *Conn) Declaration(ctx context.Context, schema, table string) (text stri
 
 // Close closes the connection and rolls back any open transaction.
 func (c *Conn) Close() error {
+	c.closing.Store(true)
+	if d := c.draining.Load(); d != nil {
+		d.rows.end(errClosed)
+	}
 	c.turn.take()
 	defer c.turn.give()
 	if c.reading != nil {
@@ -108,8 +130,13 @@ func (c *Conn) acquire(ctx context.Context) error {
 		}
 		// Those rows are under another context, so this one cannot interrupt
 		// them. It can only stop waiting.
+		c.draining.Store(&drain{c.reading, c.session.InTransaction(), c.session.Changes()})
+		if c.closing.Load() {
+			c.reading.end(errClosed)
+		}
 		go func() {
 			defer c.turn.give()
+			defer c.draining.Store(nil)
 			c.reading.readAhead(ctx)
 		}()
 	}

@@ -28,6 +28,7 @@ type Rows struct {
 	notices []string
 	done    bool
 	err     error
+	stop    func() // if set, interrupts the reading ahead
 }
 
 // Columns returns the names of the columns. A statement that gives no result,
@@ -135,6 +136,9 @@ func (r *Rows) end(err error) {
 	if !r.done {
 		r.done, r.err = true, err
 	}
+	if r.stop != nil {
+		r.stop()
+	}
 }
 
 // The methods below need the connection's turn.
@@ -165,6 +169,11 @@ func (r *Rows) fetch() {
 // readAhead frees the connection for another statement, unless that one's context
 // ends first.
 func (r *Rows) readAhead(ctx context.Context) {
+	r.mu.Lock()
+	if r.stop == nil {
+		r.stop = r.result.Stoppable()
+	}
+	r.mu.Unlock()
 	for ctx.Err() == nil {
 		if r.ended() {
 			r.finish(nil)

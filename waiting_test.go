@@ -100,6 +100,45 @@ func TestContextEndsAWaitForTheConnection(t *testing.T) {
 	expect(t, conn, "SELECT a FROM coin", "1 0.5; 2 0.25")
 }
 
+func TestClosingEndsRowsThatAnotherCallGaveUpOn(t *testing.T) {
+	const stuck = endlessRows + "SELECT i FROM n WHERE i <= 100"
+	conn := open(t, "", coins+"BEGIN; DELETE FROM coin WHERE a = 1;")
+	abandoned := func() *pqsh.Rows {
+		rows, err := conn.Query(t.Context(), stuck)
+		if err != nil {
+			t.Fatal(err)
+		}
+		givesUp(t, "behind rows that never end", statement(conn, "SELECT 1"))
+		if !conn.InTransaction() {
+			t.Error("the transaction is lost")
+		}
+		return rows
+	}
+	rows := abandoned()
+	if rows.Close(); rows.Err() != nil {
+		t.Error(rows.Err())
+	}
+	expect(t, conn, "SELECT a FROM coin", "2 0.25")
+	rows = abandoned()
+	conn.Close()
+	expectError(t, rows.Err(), pqsh.Invalid, "closed")
+
+	tx, err := openPool(t, ":memory:", "").Begin()
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer tx.Rollback()
+	pooled, err := tx.Query(stuck)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer pooled.Close()
+	givesUp(t, "in a transaction", func(ctx context.Context) error {
+		_, err := tx.ExecContext(ctx, "SELECT 1")
+		return err
+	})
+}
+
 // A row here takes few of SQLite's instructions, but about a tenth of a second.
 func TestCostlyRowsAreInterrupted(t *testing.T) {
 	const costly = " WHERE length(hex(zeroblob(30000000 + v))) > 0"

@@ -16,7 +16,8 @@ type Result struct {
 	// Notices may grow as rows are fetched.
 	Notices []string
 
-	stmt  *sqlite.Stmt // set if the rows come straight from SQLite
+	stmt  *sqlite.Stmt    // set if the rows come straight from SQLite
+	ctx   context.Context // under which they do
 	next  func() ([][]value.Value, error)
 	query *execute.Query // set if they are answers over uncertain rows
 }
@@ -49,8 +50,16 @@ func (r *Result) Close() {
 
 // streamed returns the rows of a statement, which it takes over.
 func streamed(ctx context.Context, stmt *sqlite.Stmt) *Result {
-	next := func() ([][]value.Value, error) { return stmt.Fetch(ctx) }
-	return &Result{Columns: stmt.Columns(), Declared: stmt.Declared(), stmt: stmt, next: next}
+	r := &Result{Columns: stmt.Columns(), Declared: stmt.Declared(), stmt: stmt, ctx: ctx}
+	r.next = func() ([][]value.Value, error) { return stmt.Fetch(r.ctx) }
+	return r
+}
+
+// Stoppable returns a function with which any goroutine can interrupt a result
+// that holds the connection.
+func (r *Result) Stoppable() (stop func()) {
+	r.ctx, stop = context.WithCancel(r.ctx)
+	return stop
 }
 
 // begin fetches the first rows now, for the first Fetch to return.
