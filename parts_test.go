@@ -58,6 +58,18 @@ func TestScansInPartsKeepTheRulesOfLike(t *testing.T) {
 	expect(t, conn, "SELECT EXPECTED(SUM(matches)) FROM t", "0 1")
 }
 
+// Another connection would take the main database's table for the temporary one.
+func TestScansInPartsSeeTemporaryTables(t *testing.T) {
+	conn := open(t, filepath.Join(t.TempDir(), "large.db"), `PRAGMA synchronous = off;`+fill("t", "i % 4 AS v, zeroblob(30) AS pad", 80_000)+`
+		ALTER TABLE t SET PROBABILITY 0.5; CREATE TABLE d (k INTEGER PRIMARY KEY); CREATE TEMP TABLE d (k INTEGER PRIMARY KEY); INSERT INTO temp.d VALUES (1);`)
+	for condition, want := range map[string]string{
+		"EXISTS (SELECT 1 FROM d WHERE k = v)": "10000 1", "NOT EXISTS (SELECT 1 FROM d WHERE k = v)": "30000 1", "v IN d": "10000 1",
+		"v IN (SELECT k FROM d WHERE k = v)": "10000 1", "CASE WHEN (SELECT k FROM d WHERE k = v) THEN 1 END": "10000 1",
+	} {
+		expect(t, conn, "SELECT EXPECTED(COUNT(*)) FROM t WHERE "+condition, want)
+	}
+}
+
 func TestGapsInRowidsTakeNoMemory(t *testing.T) {
 	conn := open(t, filepath.Join(t.TempDir(), "sparse.db"), `PRAGMA synchronous = off; CREATE TABLE t (id INTEGER PRIMARY KEY, pad);
 		WITH RECURSIVE c(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM c LIMIT 1000) INSERT INTO t SELECT i * 10000, zeroblob(30000) FROM c;

@@ -16,7 +16,7 @@ var unsteady = []string{
 }
 
 func isUnsteady(e *ast.Expr) bool {
-	return e.Query != nil || e.Kind == ast.Template && strings.HasPrefix(e.Parts[0], "(") ||
+	return e.Query != nil || e.Kind == ast.Template && !isCase(e) ||
 		e.Kind == ast.Call && slices.Contains(unsteady, e.Text) ||
 		e.Kind == ast.Literal && strings.HasPrefix(e.Text, "CURRENT_")
 }
