@@ -77,9 +77,10 @@ func badProbability(place string, v value.Value) error {
 	return fault.New(fault.BadData, "%s: the probability %s is outside [0, 1]%s", place, v.SQL(), ifPercentage(v.Float()))
 }
 
-// ifPercentage returns advice on a probability that may be a percentage.
+// ifPercentage returns advice on a probability that may be a percentage. One
+// just past 1 is likelier to come from arithmetic on probabilities.
 func ifPercentage(p float64) string {
-	if p > 1 && p <= 100 {
+	if p >= 2 && p <= 100 {
 		return ". If it is a percentage, divide it: / 100.0, since / 100 would divide integers"
 	}
 	return ""
