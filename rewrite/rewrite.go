@@ -12,6 +12,7 @@
 //	group.go       GROUP BY, aggregates and HAVING
 //	subquery.go    EXISTS, IN and scalar subqueries
 //	outer.go       outer joins
+//	wide.go        keeping within SQLite's limit on columns
 //	certain.go     the parts that read no uncertain table, which stay as written
 //	correlated.go  outer columns inside such a part
 //	summary.go     EXPECTED, HISTOGRAM and the other summaries
@@ -102,7 +103,9 @@ func Query(c *catalog.Catalog, tokens token.List, options plan.Options) (*plan.P
 	for _, stage := range p.Stages {
 		stage.Separate = stage.Rule == plan.Group && r.groupings[stage].separate(p)
 	}
-	r.print(p.AllStages(), options.Names || p.Lineage != nil)
+	if err := r.print(p.AllStages(), options.Names || p.Lineage != nil); err != nil {
+		return nil, err
+	}
 	return p, nil
 }
 
@@ -147,7 +150,7 @@ func (r *rewriter) schedule(p *plan.Plan, stage *plan.Stage) {
 }
 
 // print gives the stages their SQL. If named, it leaves out no row's identity.
-func (r *rewriter) print(stages []*plan.Stage, named bool) {
+func (r *rewriter) print(stages []*plan.Stage, named bool) error {
 	uses := map[*schema.Table]int{}
 	for _, stage := range stages {
 		for _, in := range r.inputs[stage] {
@@ -176,9 +179,13 @@ func (r *rewriter) print(stages []*plan.Stage, named bool) {
 					columns = append(columns, f.columns...)
 				}
 			}
-			selected := in.selecting(columns)
+			selected, err := fitted(in.selecting(columns), stage.Pos)
+			if err != nil {
+				return err
+			}
 			printed.Select, printed.SQL, printed.Parted = selected, sql.PrintSelect(selected), r.parted(selected)
 			stage.Inputs = append(stage.Inputs, printed)
 		}
 	}
+	return nil
 }
