@@ -15,7 +15,7 @@ import (
 
 // detachView respells what a view's query means only by being in the view.
 func (c *Catalog) detachView(t *schema.Table) {
-	mayHaveStrings := slices.ContainsFunc(t.View[t.View.Find(0, "("):], isDoubleQuoted)
+	mayHaveStrings := slices.ContainsFunc(t.View[t.View.Find(0, "(", "union", "except", "intersect"):], isDoubleQuoted)
 	if t.Schema != "temp" {
 		qualifyView(t)
 	}
@@ -36,9 +36,9 @@ func qualifyView(t *schema.Table) {
 func isDoubleQuoted(t token.Token) bool { return t.Kind == token.Quoted && t.Text[0] == '"' }
 
 // withPlainStrings returns a view's query with single quotes around the strings
-// that it has in double quotes. Those outside all parentheses stay, since they may
-// name its columns, and rewrite knows them. It changes nothing in a query that has
-// another fault.
+// that it has in double quotes. Those that are outside all parentheses in its first
+// SELECT stay, since they may name its columns, and rewrite knows them. It changes
+// nothing in a query that has another fault.
 func (c *Catalog) withPlainStrings(query token.List) token.List {
 	plain := slices.Clone(query)
 	for {
@@ -55,7 +55,7 @@ func (c *Catalog) withPlainStrings(query token.List) token.List {
 		plain[i].Kind, plain[i].Text = token.String, value.String(e.Name).SQL()
 	}
 	depth := 0
-	for i, t := range query {
+	for i, t := range query[:query.Find(0, "union", "except", "intersect")] {
 		switch {
 		case t.Is("("):
 			depth++

@@ -100,6 +100,8 @@ func (r *rewriter) certainTable(query token.List, e env) (_ certainQuery, ok boo
 		return certainQuery{&side{source: ast.Source{SQL: text, Alias: r.newAlias()}, size: 1}, names}, true, nil
 	case e.domain != nil && findReported(err, token.All(text), fault.NoColumn) != nil:
 		return certainQuery{}, false, nil
+	case e.inView && fault.DetailOf(err).Cause == fault.NoColumn: // perhaps a string in double quotes
+		return certainQuery{}, false, nil
 	}
 	return certainQuery{}, false, placeIn(query, err)
 }

@@ -45,11 +45,15 @@ func withBackticks(sql string, derived []string) string {
 }
 
 // resolvesNames reports whether a statement's expressions are to be run now. Those
-// of a definition are only stored, and are SQLite's to judge.
+// of a definition are only stored, and are SQLite's to judge, as is the name of
+// the file in VACUUM INTO.
 func resolvesNames(sql string) bool {
 	t := firstWord(sql)
+	for t.Is("explain", "query", "plan") {
+		t = token.Next(sql, t.End())
+	}
 	if !t.Is("create") {
-		return !t.Is("alter", "pragma")
+		return !t.Is("alter", "pragma", "vacuum")
 	}
 	for t.Kind != token.End && !t.Is("as", "(", "view", "trigger") {
 		t = token.Next(sql, t.End())
