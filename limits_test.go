@@ -55,3 +55,13 @@ func TestLimits(t *testing.T) {
 		}
 	}
 }
+
+func TestSQLitesMemoryCountsTowardsTheLimit(t *testing.T) {
+	conn := open(t, "", coins+fill("sure", "i", 4000)+"PRAGMA temp_store = memory; SET memory = '24MB';")
+	for _, certain := range []string{
+		"SELECT group_concat(hex(zeroblob(50000))) AS z FROM sure", "SELECT zeroblob(100000) || i AS z FROM sure ORDER BY z LIMIT 3999",
+	} {
+		expectError(t, conn.Exec(t.Context(), "SELECT a FROM coin JOIN ("+certain+") WHERE length(z) = a"), pqsh.TooLarge, "memory limit")
+	}
+	expect(t, conn, "SELECT a FROM coin", "1 0.5; 2 0.25")
+}

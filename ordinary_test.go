@@ -1,6 +1,8 @@
 package pqsh_test
 
 import (
+	"database/sql"
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -83,6 +85,29 @@ func TestDoubleQuotedStringsInViewsAndTriggers(t *testing.T) {
 	}
 }
 
+func TestDoubleQuotedStringsInCompoundViews(t *testing.T) {
+	conn := open(t, "", coins+fill("sure", "i", 1))
+	for _, query := range []string{
+		`SELECT a AS u FROM coin UNION SELECT "u"`, `SELECT a AS u FROM coin UNION ALL SELECT "u" FROM sure WHERE "i" = 1`,
+		`SELECT "u" UNION SELECT a FROM coin`, `SELECT "u" FROM sure UNION SELECT a FROM coin ORDER BY 1`,
+		`SELECT a AS u FROM coin UNION VALUES ("u")`, `SELECT a AS u FROM coin UNION SELECT max("u") OVER () FROM sure`,
+		`SELECT a AS u FROM coin UNION SELECT "u" FROM sure JOIN sure b ON "x" = 'x'`, `SELECT a AS u FROM coin UNION SELECT "u" ORDER BY "u"`,
+		`SELECT * FROM (SELECT a AS u FROM coin UNION SELECT "u")`,
+	} {
+		ask(t, conn, "CREATE VIEW v AS "+query)
+		expect(t, conn, "SELECT u FROM v ORDER BY 1", "1 0.5; 2 0.25; 'u' 1")
+		ask(t, conn, "DROP VIEW v")
+	}
+}
+
+func TestDoubleQuotedStringsOutsideQueries(t *testing.T) {
+	t.Chdir(t.TempDir())
+	conn := open(t, "", coins+`VACUUM INTO "a.db"; VACUUM "main" INTO "b" || ".db"; ATTACH "b.db" AS "b";
+		EXPLAIN VACUUM INTO "c.db"; EXPLAIN QUERY PLAN CREATE TABLE t (a CHECK (a <> "x")); EXPLAIN CREATE INDEX i ON coin (a) WHERE a <> "x";`)
+	expect(t, conn, "SELECT a FROM b.coin", "1 0.5; 2 0.25")
+	expect(t, open(t, "a.db", ""), "SELECT a FROM coin", "1 0.5; 2 0.25")
+}
+
 // staged are queries that hand rows back to SQLite.
 var staged = [][2]string{
 	{"SELECT EXPECTED(SUM(a)) FROM coin", "1 1"},
@@ -105,6 +130,42 @@ func TestOnlyTheUsersChangesCount(t *testing.T) {
 	ask(t, conn, staged[0][0])
 	expect(t, conn, "INSERT INTO u VALUES (changes(), total_changes()) RETURNING a, prob + 0", "2 5")
 	expect(t, conn, counters, "1 6 11")
+}
+
+// Each write is made on plain SQLite too, which sees none of the asides.
+func TestChangesInTriggersAreSQLites(t *testing.T) {
+	const schema = `CREATE TABLE kv (k); CREATE TABLE ev (k); CREATE TABLE log (what, n DEFAULT (changes()));
+		CREATE TRIGGER upsert AFTER INSERT ON ev BEGIN
+			UPDATE kv SET k = k WHERE k = new.k;
+			INSERT INTO kv SELECT new.k WHERE changes() = 0;
+		END;
+		CREATE TRIGGER first AFTER UPDATE ON ev BEGIN INSERT INTO log VALUES ('first', changes()); DELETE FROM kv WHERE 0; END;
+		CREATE TRIGGER second BEFORE UPDATE ON ev WHEN changes() > 1 BEGIN INSERT INTO log VALUES ('second', total_changes()); END;`
+	const state = `SELECT concat_ws(' ', changes(), total_changes(), last_insert_rowid(),
+		(SELECT group_concat(k) FROM kv), (SELECT group_concat(k) FROM ev), (SELECT group_concat(what || n) FROM log))`
+	for _, aside := range []string{
+		staged[0][0], staged[1][0], "ANALYZE", "CREATE TABLE u (a); DROP TABLE u", "ALTER TABLE coin SET PROBABILITY 0.5",
+		"BEGIN; " + staged[1][0] + "; ROLLBACK",
+	} {
+		conn := open(t, newFile(t, coins), "PRAGMA synchronous = off;")
+		plain, err := sql.Open("sqlite3", ":memory:")
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer plain.Close()
+		plain.SetMaxOpenConns(1)
+		for _, write := range []string{
+			schema, "INSERT INTO ev VALUES ('a')", "INSERT INTO ev VALUES ('b'), ('a'), ('c'), ('d'), ('e')", "UPDATE ev SET k = k || changes()",
+			"INSERT INTO log (what) VALUES ('default'), ('again'), ('more')", "CREATE TABLE seen AS SELECT changes() AS n",
+			"INSERT INTO log SELECT 'seen', n FROM seen", "DELETE FROM ev WHERE 0", "UPDATE ev SET k = changes()", "CREATE INDEX by_k ON kv (k)",
+		} {
+			_, err := plain.Exec(write)
+			if err := errors.Join(err, conn.Exec(t.Context(), write), conn.Exec(t.Context(), aside)); err != nil {
+				t.Fatal(err)
+			}
+			scan(t, plain.QueryRow(state), ask(t, conn, state)[0][0].Text())
+		}
+	}
 }
 
 func TestQueriesRunUnderPragmasAboutWrites(t *testing.T) {
@@ -137,6 +198,25 @@ func TestWideRows(t *testing.T) {
 			t.Errorf("of %d columns there are %d rows", width, len(rows))
 		}
 	}
+}
+
+func TestWideOuterJoins(t *testing.T) {
+	columns := []string{"i AS c0"}
+	for c := 1; c < 1999; c++ {
+		columns = append(columns, fmt.Sprintf("i * %d AS c%[1]d", c))
+	}
+	conn := open(t, "", fill("t", strings.Join(columns[:1100], ", "), 2)+fill("widest", strings.Join(columns, ", "), 2)+
+		"ALTER TABLE t SET PROBABILITY 0.25; ALTER TABLE widest SET PROBABILITY 0.25;")
+	var ends []string
+	for _, row := range ask(t, conn, "SELECT t.*, b.c7 FROM t LEFT JOIN t b ON b.c0 = t.c0 + 1 ORDER BY 1, 1101") {
+		ends = append(ends, row[1099].SQL()+" "+row[1100].SQL()+" "+row[1101].SQL())
+	}
+	if got, want := strings.Join(ends, "; "), "1099 NULL 0.1875; 1099 14 0.0625; 2198 NULL 0.25"; got != want {
+		t.Errorf("got %s, want %s", got, want)
+	}
+	const join = " FROM widest a LEFT JOIN widest b ON b.c0 = a.c0 + 1"
+	expect(t, conn, "SELECT b.c1998"+join+" WHERE a.c1 = 1 ORDER BY 1", "NULL 0.1875; 3996 0.0625")
+	expectError(t, conn.Exec(t.Context(), "SELECT a.*"+join), pqsh.TooLarge, "SQLite allows 2000")
 }
 
 func TestFullTextTablesOpenOrSayHowTo(t *testing.T) {

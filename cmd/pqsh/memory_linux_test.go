@@ -38,11 +38,12 @@ func TestUnderALimitOnAddresses(t *testing.T) {
 	if build, ok := debug.ReadBuildInfo(); ok && slices.Contains(build.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
 		t.Skip("the race detector needs terabytes of addresses")
 	}
-	cmd := program("plain", "-csv", `CREATE TABLE t AS WITH RECURSIVE c(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM c LIMIT 200000) SELECT i FROM c;
+	cmd := program("plain", "-csv", "-nobail", `SELECT zeroblob(30000000); CREATE TABLE t AS WITH RECURSIVE c(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM c LIMIT 200000) SELECT i FROM c;
 		ALTER TABLE t SET PROBABILITY 0.5; SELECT EXPECTED(COUNT(*)) FROM t; SELECT a.i, b.i FROM t a, t b`)
 	limited := exec.Command("sh", append([]string{"-c", `ulimit -v 1700000 && exec "$@"`, "sh"}, cmd.Args...)...)
 	limited.Env = cmd.Env
-	if out, _ := limited.CombinedOutput(); !strings.Contains(string(out), "100000.0,1.0") || !strings.Contains(string(out), "passed its memory limit") {
+	if out, _ := limited.CombinedOutput(); !strings.Contains(string(out), "100000.0,1.0") || !strings.Contains(string(out), "passed its memory limit") ||
+		!strings.Contains(string(out), "out of memory: a row of 30,000,000 bytes") {
 		t.Errorf("got %.500s", out)
 	}
 }

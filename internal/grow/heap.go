@@ -9,8 +9,8 @@ import (
 // preparedBytes is enough heap for a query over a few million rows.
 const preparedBytes = 256 << 20
 
-// What follows affects the whole process, so it is for a main package to call. A
-// program that embeds pqsh keeps its heap as it was.
+// UseHugePages and PrepareHeap affect the whole process, so they are for a main
+// package to call. A program that embeds pqsh keeps its heap as it was.
 
 var hugePages atomic.Bool
 
@@ -29,4 +29,11 @@ func PrepareHeap() {
 	defer debug.SetGCPercent(debug.SetGCPercent(-1)) // or allocating would start a collection of its own
 	runtime.KeepAlive(Make[byte](preparedBytes))
 	runtime.GC()
+}
+
+// Fits reports whether the heap can grow by so many bytes. It does not ask about a
+// few megabytes.
+func Fits(bytes int64) bool {
+	const few, step = 8 << 20, 64 << 20 // Go maps its heap in such steps
+	return bytes < few || bytes+2*step < Room()
 }

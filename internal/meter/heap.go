@@ -11,7 +11,11 @@ import (
 // process. Go has one heap, so they can only be held to that together.
 var allowed atomic.Int64
 
-// heap follows the growth of Go's heap during a spell.
+// Foreign returns the bytes that the process holds outside Go's heap and that
+// count as part of it. Only an init function may set it.
+var Foreign = func() int64 { return 0 }
+
+// heap follows the growth of the heap during a spell.
 type heap struct {
 	mu         sync.Mutex
 	collecting atomic.Bool
@@ -23,7 +27,7 @@ type heap struct {
 func heapBytes(name string) int64 {
 	sample := []metrics.Sample{{Name: name}}
 	metrics.Read(sample)
-	return int64(sample[0].Value.Uint64())
+	return int64(sample[0].Value.Uint64()) + Foreign()
 }
 
 // fits reports whether the heap, with so many more bytes, is within the limit.

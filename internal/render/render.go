@@ -2,6 +2,7 @@
 package render
 
 import (
+	"cmp"
 	"context"
 	"encoding/hex"
 	"fmt"
@@ -11,6 +12,7 @@ import (
 	"strconv"
 
 	"github.com/pqsh/pqsh"
+	"github.com/pqsh/pqsh/internal/grow"
 	"github.com/pqsh/pqsh/internal/value"
 )
 
@@ -83,7 +85,7 @@ func (p *Printer) Print(ctx context.Context, w io.Writer, screen Screen, r Resul
 	out := &output{ctx: ctx, w: w, buf: p.buf}
 	l := p.layout(out, screen, r)
 	for row, err := range r.Rows {
-		if out.fail(err); !out.ready() {
+		if out.fail(cmp.Or(err, checkRoom(row))); !out.ready() {
 			break
 		}
 		l.row(row)
@@ -92,6 +94,21 @@ func (p *Printer) Print(ctx context.Context, w io.Writer, screen Screen, r Resul
 	out.flush()
 	p.buf = out.buf
 	return out.err
+}
+
+// checkRoom refuses a row that the process has no room to spell.
+func checkRoom(row []pqsh.Value) error {
+	const copies = 32 // escapes lengthen it, and buffers grow by copying
+	var size int64
+	for _, v := range row {
+		if v.Type() == pqsh.TypeText || v.Type() == pqsh.TypeBlob {
+			size += int64(len(v.Text()))
+		}
+	}
+	if !grow.Fits(copies * size) {
+		return fmt.Errorf("out of memory: a row of %s is too large to print under ulimit", Count(int(size), "byte"))
+	}
+	return nil
 }
 
 // layout arranges the rows of one result.

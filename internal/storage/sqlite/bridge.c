@@ -44,9 +44,9 @@ static inline int put(pq_batch *b, size_t at, sqlite3_value *v) {
 
 static int full(pq_batch *b) { return b->len == b->cap || b->used > BATCH_BYTES; }
 
-// abandon ends a statement whose row cannot be taken. Resetting a write between
+// pq_abandon ends a statement whose row cannot be taken. Resetting a write between
 // its rows would commit it.
-static int abandon(sqlite3_stmt *stmt) {
+int pq_abandon(sqlite3_stmt *stmt) {
 	sqlite3_interrupt(sqlite3_db_handle(stmt));
 	sqlite3_step(stmt);
 	return SQLITE_NOMEM;
@@ -58,7 +58,7 @@ int pq_fetch(sqlite3_stmt *stmt, pq_batch *b) {
 		int rc = sqlite3_step(stmt);
 		if (rc != SQLITE_ROW) return rc;
 		for (int c = 0; c < b->width; c++) {
-			if (!put(b, (size_t)c * b->cap + b->len, sqlite3_column_value(stmt, c))) return abandon(stmt);
+			if (!put(b, (size_t)c * b->cap + b->len, sqlite3_column_value(stmt, c))) return pq_abandon(stmt);
 		}
 	}
 	return SQLITE_ROW;

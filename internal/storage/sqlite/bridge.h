@@ -35,7 +35,7 @@ typedef struct {
 
 	sqlite3_int64 own_changes; // the rows that pqsh has written for itself
 	pq_counters before;        // as they were before it last did
-	bool covered;              // no statement of the user's has counted since
+	bool covered;              // no statement of the user's has counted since, and none is writing
 } pq_conn;
 
 #define PQ_MEMORY_PREFIX "/:memory:/"
@@ -55,8 +55,10 @@ void pq_resume_waiting(pq_conn *);
 int pq_register_changes(pq_conn *);
 pq_counters pq_changes(pq_conn *);
 void pq_restore_changes(pq_conn *, pq_counters);
+bool pq_calls_changes(sqlite3 *, const char *explain);
 
 int pq_fetch(sqlite3_stmt *, pq_batch *);
+int pq_abandon(sqlite3_stmt *);
 int pq_bind(sqlite3_stmt *, const uint8_t *kinds, const uint64_t *bits, const char *bytes, int n);
 
 #endif

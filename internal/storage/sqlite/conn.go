@@ -22,6 +22,7 @@ import (
 	_ "github.com/mattn/go-sqlite3" // supplies the library
 
 	"github.com/pqsh/pqsh/internal/fault"
+	"github.com/pqsh/pqsh/internal/meter"
 	"github.com/pqsh/pqsh/internal/value"
 )
 
@@ -30,6 +31,8 @@ type Conn struct {
 	state *C.pq_conn
 	// metWithoutRowid is set once Describe has found a table WITHOUT ROWID.
 	metWithoutRowid bool
+	// ownWrite is set while pqsh writes for itself.
+	ownWrite bool
 }
 
 // Open opens a database file, creating it unless readOnly is set. The path
@@ -155,21 +158,7 @@ func (c *Conn) transaction(ctx context.Context, begin, commit string, work func(
 	return work()
 }
 
-// Changes counts the rows that the user's last INSERT, UPDATE or DELETE changed,
-// and that all have. Rowid is that of the last row inserted.
-type Changes struct{ Last, Total, Rowid int64 }
-
-// Changes returns the connection's counters.
-func (c *Conn) Changes() Changes {
-	n := C.pq_changes(c.state)
-	return Changes{int64(n.last), int64(n.total), int64(n.rowid)}
-}
-
-// uncounted returns a function that puts the counters back as they are now.
-func (c *Conn) uncounted() (restore func()) {
-	before := C.pq_changes(c.state)
-	return func() { C.pq_restore_changes(c.state, before) }
-}
+func init() { meter.Foreign = MemoryUsed }
 
 // MemoryUsed returns the bytes that SQLite and this package's C code hold, over
 // all connections.

@@ -12,6 +12,7 @@ import (
 	"unsafe"
 
 	"github.com/pqsh/pqsh/internal/fault"
+	"github.com/pqsh/pqsh/internal/grow"
 	"github.com/pqsh/pqsh/internal/token"
 	"github.com/pqsh/pqsh/internal/value"
 )
@@ -29,7 +30,7 @@ type Stmt struct {
 	conn     *Conn
 	handle   *C.sqlite3_stmt
 	args     value.Column
-	counts   bool // it is an INSERT, UPDATE or DELETE
+	sql      string
 	done     bool
 	nextRows int
 	pending  error // what ended the last Fetch, to report after its rows
@@ -67,9 +68,7 @@ func (c *Conn) prepare(ctx context.Context, sql string) (*Stmt, error) {
 	if err != nil {
 		return nil, err
 	}
-	stmt := &Stmt{conn: c, handle: handle, done: handle == nil, nextRows: firstRows}
-	stmt.counts = !stmt.ReadOnly() && firstWord(sql).Is("insert", "replace", "update", "delete", "with")
-	return stmt, nil
+	return &Stmt{conn: c, handle: handle, sql: sql, done: handle == nil, nextRows: firstRows}, nil
 }
 
 // Close releases the statement.
@@ -146,13 +145,17 @@ func (s *Stmt) all(ctx context.Context, grace time.Duration) (rows [][]value.Val
 	if s.done {
 		return nil, s.pending
 	}
+	if !s.ReadOnly() {
+		after, err := s.uncover(ctx)
+		if err != nil {
+			return nil, err
+		}
+		defer after()
+	}
 	_, err = s.conn.interruptible(ctx, grace, func() C.int {
 		rc := s.fetch(&rows)
 		for rc == C.SQLITE_ROW {
 			rc = s.fetch(&rows)
-		}
-		if s.counts {
-			s.conn.state.covered = false
 		}
 		return rc
 	})
@@ -169,6 +172,10 @@ func (s *Stmt) fetch(rows *[][]value.Value) C.int {
 	buffer := held.add(int(C.sqlite3_column_count(s.handle)), s.nextRows)
 	s.nextRows = min(16*s.nextRows, fetchRows)
 	rc := C.pq_fetch(s.handle, buffer)
+	// A batch this large ended at its last row, so a write has not yet committed.
+	if rc == C.SQLITE_ROW && !grow.Fits(int64(buffer.used)) {
+		return C.pq_abandon(s.handle)
+	}
 	batch := view(buffer)
 	width := len(batch.Columns)
 	cells := make([]value.Value, batch.Len*width)
