@@ -122,7 +122,7 @@ func (w way) exact() bool { return w < byNormal }
 // ways returns the ways to answer a question that takes so many edges within a
 // tolerance, in the order to try them. A way is passed over if it proves too large,
 // or if its bounds are too far apart.
-func (v *Variable) ways(edges int, tolerance float64) []way {
+func (v *Variable) ways(edges int, tolerance float64, probe bool) []way {
 	switch v.e.method {
 	case dist.DP, dist.FFT, dist.Heap, dist.Grid:
 		return []way{byLaw}
@@ -139,7 +139,7 @@ func (v *Variable) ways(edges int, tolerance float64) []way {
 		return []way{byBCA}
 	}
 	exact, time := v.cheapestExact(edges)
-	switch auto := v.e.tolerance == dist.AutoTolerance; {
+	switch auto := v.e.tolerance == dist.AutoTolerance && !probe; {
 	case v.e.tolerance == 0 && exact == byDeferred:
 		return []way{byDeferred, byLaw}
 	case v.e.tolerance == 0:
@@ -212,12 +212,12 @@ func (v *Variable) spanByLaw() bool {
 	if !v.isSum() || v.lawTime() <= v.e.tuning.QuickTime {
 		return true
 	}
-	return v.ways(quantileSweeps, v.tolerance())[0] == byLaw && v.lawTime() < hopelessTime
+	return v.ways(quantileSweeps, v.tolerance(), false)[0] == byLaw && v.lawTime() < hopelessTime
 }
 
 // quantileWays is ways for a quantile, which the law gives without a search.
 func (v *Variable) quantileWays(tolerance float64) []way {
-	ways := v.ways(quantileSweeps, tolerance)
+	ways := v.ways(quantileSweeps, tolerance, false)
 	if v.e.method == dist.Auto && (!v.isSum() || v.lawTime() <= v.e.tuning.QuickTime/100) {
 		return slices.Concat([]way{byLaw}, ways)
 	}
@@ -228,7 +228,7 @@ func (v *Variable) quantileWays(tolerance float64) []way {
 // matters and may or may not be 0, and the work is within reason.
 func (v *Variable) wayToDigits(h dist.Histogram, need dist.Need) (w way, ok bool) {
 	for i, bin := range h.Bins {
-		if _, short := need.Short(h.Bins, i); short && bin.Lo == 0 && v.e.tolerance == dist.AutoTolerance {
+		if _, short := need.Short(h.Bins, i); short && bin.Lo == 0 && v.e.tolerance == dist.AutoTolerance && !need.Probe {
 			w, time := v.cheapestExact(len(h.Bins) - 1)
 			return w, v.e.budget < time && time <= tailBudgets*v.e.budget
 		}

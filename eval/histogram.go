@@ -39,7 +39,7 @@ func (v *Variable) HistogramWithin(edges []int64, need dist.Need) (dist.Histogra
 	if err != nil {
 		return dist.Histogram{}, err
 	}
-	return firstThatServes(v.ways(len(edges), need.Margin.Absolute), func(w way) (dist.Histogram, error) {
+	return firstThatServes(v.ways(len(edges), need.Margin.Absolute/max(v.mass(), 1e-300), need.Probe), func(w way) (dist.Histogram, error) {
 		h, err := v.histogramBy(w, edges, need)
 		if err == nil && !w.exact() && v.e.method == dist.Auto && (w == byBounds || meetsAbsolute(h.Bins, need)) {
 			err = v.narrow(&h, edges, need)

@@ -24,6 +24,9 @@ const (
 	Inherited // from a stage beneath
 )
 
+// OnlyTrimmed reports whether trimming, here or in a stage beneath, is the one reason.
+func (h How) OnlyTrimmed() bool { return h&^Inherited == Trimmed }
+
 // ExactWithin is the share of itself by which a number may be off and be exact.
 const ExactWithin = 1e-9
 

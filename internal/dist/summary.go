@@ -28,6 +28,9 @@ type Need struct {
 	// Wanted, unless nil, marks the bins that are to be added up. The margin is
 	// then that of their total, and the other bins may be farther off.
 	Wanted []bool
+	// Probe is set for one of many questions that lead to an inexact answer anyway.
+	// The cheapest way is then better than an exact one.
+	Probe bool
 }
 
 // Wants reports whether a bin matters.

@@ -8,7 +8,6 @@ import (
 	"sync"
 
 	"github.com/pqsh/pqsh/internal/dist"
-	"github.com/pqsh/pqsh/internal/execute/random"
 	"github.com/pqsh/pqsh/internal/execute/summary"
 	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/plan"
@@ -55,8 +54,8 @@ type accuracy struct {
 	lacking     dist.Doubt // the most that answers which are not listed may have
 }
 
-func (a *accuracy) margin(m measure) dist.Margin {
-	switch margin := dist.MarginOf(a.settings.Tolerance); m {
+func marginOf(m measure, tolerance float64) dist.Margin {
+	switch margin := dist.MarginOf(tolerance); m {
 	case ofBin:
 		return dist.Within(margin.Absolute)
 	case ofMean:
@@ -66,12 +65,17 @@ func (a *accuracy) margin(m measure) dist.Margin {
 	}
 }
 
-// judge takes in a number. It refuses one that is not within the tolerance.
+// judge takes in a number. It refuses one that is not within the tolerance, unless
+// it lacks only what is below the cutoff, which no tolerance could bring back.
 func (a *accuracy) judge(m measure, e dist.Estimate) error {
-	if e.Exact() || m == ofBin && e.How&^dist.Inherited == dist.Trimmed && e.Radius() <= dist.ExactWithin {
+	if e.Exact() || m == ofBin && e.How.OnlyTrimmed() && e.Radius() <= dist.ExactWithin {
 		return nil
 	}
-	margin, s := a.margin(m), a.settings
+	s := a.settings
+	if e.How.OnlyTrimmed() && s.Tolerance == 0 {
+		s.Tolerance = dist.AutoTolerance
+	}
+	margin := marginOf(m, s.Tolerance)
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	a.inexact[m], a.how = true, a.how|e.How
@@ -81,7 +85,8 @@ func (a *accuracy) judge(m measure, e dist.Estimate) error {
 	case !margin.Holds(e) && cmp.Or(cmp.Compare(excess, a.worstExcess), cmp.Compare(e.Hi, a.worst.Hi), cmp.Compare(m, a.worstIs)) > 0:
 		a.worst, a.worstIs, a.worstExcess = e, m, excess
 	}
-	if s.Tolerance == 0 || e.Radius() > margin.Absolute*(1+dist.ExactWithin) && !(s.Method == dist.Normal && s.Tolerance == dist.AutoTolerance) {
+	excused := e.How.OnlyTrimmed() || s.Method == dist.Normal && s.Tolerance == dist.AutoTolerance
+	if !excused && (s.Tolerance == 0 || e.Radius() > margin.Absolute*(1+dist.ExactWithin)) {
 		return fault.Because(fault.TooLoose, fault.TooLarge, "the answer cannot be had within the tolerance: %s is %s. SET tolerance to a larger margin", measureNames[m], e.Between())
 	}
 	return nil
@@ -99,7 +104,7 @@ func (a *accuracy) judgeAnswer(f plan.SummaryFunc, answer summary.Answer) error 
 
 // lacks takes in the doubt of a list that may be without some answers.
 func (a *accuracy) lacks(d dist.Doubt) {
-	if d.Absolute <= random.Negligible {
+	if d.Absolute == 0 {
 		return
 	}
 	a.mu.Lock()
@@ -126,7 +131,7 @@ func (a *accuracy) notices() (notices []string) {
 	defer a.mu.Unlock()
 	auto := a.settings.Tolerance == dist.AutoTolerance
 	var promises []string
-	if auto && (a.inexact[ofProbability] || a.inexact[ofRank]) {
+	if a.settings.Tolerance <= 0 && (a.inexact[ofProbability] || a.inexact[ofRank]) {
 		promises = append(promises, fmt.Sprintf("probabilities and quantiles' ranks are within %g and within %g%% of themselves", dist.DefaultTolerance, 100*dist.DefaultRelative))
 	}
 	if auto && a.inexact[ofBin] {
@@ -150,16 +155,16 @@ func (a *accuracy) notices() (notices []string) {
 	}
 	if a.unbounded {
 		notices = append(notices, "a mean or variance is not exact and has no sure bounds: an aggregate has too many outcomes to list, "+
-			"and those less likely than about 1e-15 were taken not to matter")
+			"and those less likely than about 1e-15 were taken not to matter; SET cutoff = 0 uses all, more slowly")
 	}
 	if a.how&dist.Sampled != 0 {
 		notices = append(notices, fmt.Sprintf("the answer was sampled: its bounds hold with probability %g", a.settings.Confidence))
 	}
 	switch {
-	case a.lacking.How&^(dist.Trimmed|dist.Inherited) != 0:
+	case a.lacking.Absolute > 0 && !a.lacking.How.OnlyTrimmed():
 		notices = append(notices, "the lineage was approximated, so values less likely than the tolerance may be missing")
 	case a.lacking.Absolute > 0:
-		notices = append(notices, fmt.Sprintf("an inner aggregate has too many values to use them all, so answers less likely than %.1g may be missing", 2*a.lacking.Absolute))
+		notices = append(notices, fmt.Sprintf("an inner aggregate has too many values to use them all, so answers less likely than %.1g may be missing; SET cutoff = 0 uses all, more slowly", 2*a.lacking.Absolute))
 	}
 	return notices
 }

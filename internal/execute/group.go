@@ -31,6 +31,7 @@ type pvcRow struct {
 	values [][]value.Value
 	// doubt is that of law, and lacking that of the outcomes that have no cell.
 	doubt, lacking dist.Doubt
+	underflows     bool
 	// ranges describes the cells, if they are not single values.
 	ranges []string
 }
@@ -77,6 +78,7 @@ func (q *Query) group(stage *plan.Stage, t *pctable.Table, out *output) error {
 		if q.formulas != nil {
 			q.formulas.aggregates[&row.cells[0]] = row.text(stage)
 		}
+		q.solver.Underflows = q.solver.Underflows || row.underflows
 		if !stage.Separate {
 			lacking = lacking.Plus(row.lacking)
 		} else if row.lacking.Absolute > lacking.Absolute {
@@ -168,7 +170,7 @@ func inValues(w *solver.Worker, spec random.Spec, digits dist.Digits, margin dis
 	if err != nil {
 		return row, err
 	}
-	row = pvcRow{Terms: o.Terms, doubt: w.LawDoubt(o.Conds), lacking: o.Lacking()}
+	row = pvcRow{Terms: o.Terms, doubt: w.LawDoubt(o.Conds), lacking: o.Lacking(), underflows: o.Underflows()}
 	err = o.Each(nil, 0, 2*len(spec.Aggregates)+4, func(code int64, values []value.Value, p float64) {
 		row.add(dtree.Cell{Lo: code, Hi: code}, p, values...)
 	})

@@ -208,7 +208,7 @@ func (q *Query) outcomes(w *solver.Worker, v *random.Value, tuple []value.Value,
 		add(0, o.EmptyValues(values), empty)
 	}
 	// Several codes can be one value, as with AVG, so the cutoff itself comes later.
-	if err := o.Each(values, cutoff*1e-6, width+1, add); err != nil {
+	if err := o.Each(values, min(cutoff, dist.DefaultCutoff)*1e-6, width+1, add); err != nil {
 		return nil, err
 	}
 	if list, err = addUp(q.ctx, list, collations); err != nil {

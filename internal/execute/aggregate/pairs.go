@@ -13,6 +13,8 @@ import (
 // It serves the moments of AVG, which never need two sums to be told equal.
 type Pairs struct {
 	Terms
+	// Origin is taken off every value, in decimal, if they differ only in their last digits.
+	Origin float64
 	// Least and Most are the extremes of the values.
 	Least, Most float64
 
@@ -40,10 +42,13 @@ func NewPairs(arg int, rows *Rows) (*Pairs, error) {
 		if codes[i] = absent; kind == value.Null {
 			continue
 		}
-		x := float64(n.digits[i]) * math.Pow10(max(0, n.exponent(i))) / math.Pow10(max(0, -n.exponent(i)))
+		x := floatOf(n.digits[i], n.exponent(i))
 		codes[i], p.own = int64(len(p.own)), append(p.own, pair{x * float64(rows.weight(i)), float64(rows.weight(i))})
 		p.exponent, p.count = min(p.exponent, n.exponent(i)), p.count+rows.weight(i)
 		p.Least, p.Most = min(p.Least, x), max(p.Most, x)
+	}
+	if p.Most-p.Least < math.Abs(p.Least)/1000 && math.Abs(p.Least) < 9e18 && len(p.own) > 0 {
+		p.measureFromFirst(n)
 	}
 	p.Terms = termsOf(&dtree.Monoid{Op: dtree.Other, Add: func(a, b int64) int64 {
 		sumA, countA := p.At(a)
@@ -52,9 +57,38 @@ func NewPairs(arg int, rows *Rows) (*Pairs, error) {
 	}}, rows.Conds, codes)
 	p.Show = func(code int64) string {
 		sum, count := p.At(code)
-		return value.Float(value.Round(sum)).SQL() + "/" + value.Int(int64(count)).SQL()
+		return value.Float(value.Round(sum+p.Origin*count)).SQL() + "/" + value.Int(int64(count)).SQL()
 	}
 	return p, nil
+}
+
+// measureFromFirst makes the first value the Origin. The values must be of one size,
+// so that their digits line up within an int64.
+func (p *Pairs) measureFromFirst(n *numbers) {
+	finest, k := math.MaxInt, 0
+	for i, kind := range n.kinds {
+		if kind != value.Null {
+			finest = min(finest, n.exponent(i))
+		}
+	}
+	var first int64
+	for i, kind := range n.kinds {
+		if kind == value.Null {
+			continue
+		}
+		digits := n.digits[i]
+		for range n.exponent(i) - finest {
+			digits *= 10
+		}
+		if k == 0 {
+			first, p.Origin = digits, floatOf(digits, finest)
+		}
+		p.own[k].sum, k = floatOf(digits-first, finest)*p.own[k].count, k+1
+	}
+}
+
+func floatOf(digits int64, exponent int) float64 {
+	return float64(digits) * math.Pow10(max(0, exponent)) / math.Pow10(max(0, -exponent))
 }
 
 // At returns the pair that a code stands for.

@@ -36,9 +36,7 @@ func (a *average) ratio() (dist.Moments, error) {
 		if err != nil {
 			return m, err
 		}
-		if a.pairs.Least == a.pairs.Most {
-			m.Mean, m.Variance = a.pairs.Least, 0
-		}
+		m.Mean += a.pairs.Origin
 		a.found = &m
 	}
 	return *a.found, nil
@@ -52,7 +50,12 @@ func (a *average) moments(bool) (Moments, error) {
 	if err != nil {
 		return Moments{}, err
 	}
-	return momentsOf(m, a.w.LawDoubt(a.pairs.Conds))
+	found, err := momentsOf(m, a.w.LawDoubt(a.pairs.Conds))
+	// Huge values of both signs cancel, and leave their rounding behind.
+	if off := 2e-15 * math.Sqrt(m.Variance); off > dist.ExactWithin {
+		found.Mean = found.Mean.Plus(dist.Estimate{Lo: -off, Hi: off, How: dist.Rounded})
+	}
+	return found, err
 }
 
 // excess returns the method for Σ (x - c), which is NULL when the average is.

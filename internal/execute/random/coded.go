@@ -196,7 +196,7 @@ func (c *coded) rank(share float64, found dist.Quantile) dist.Estimate {
 	switch {
 	case doubt.Absolute == 0:
 		return own
-	case !found.OK && doubt.Widen(dist.Estimate{}).Hi <= Negligible:
+	case !found.OK && doubt.At(0) == 0:
 		return own
 	case !found.OK:
 		return dist.Estimate{P: share, Hi: 1, How: doubt.How}

@@ -217,7 +217,13 @@ func (m listed) moments(withVariance bool) (Moments, error) {
 		return Moments{}, err
 	}
 	found, err := sure.coded(m.v.w).treeMoments(m.v.w.LawDoubt(m.v.Rows.Conds))
-	if err == nil && found.OK && sure.restsBelow(edge, found, withVariance) {
+	share := dist.ExactWithin
+	if l.trimmed && m.v.w.Options.Tolerance == 0 { // what was trimmed is far less than what is at the edge
+		share *= 100
+	} else if l.trimmed {
+		share = dist.MeanRelative / 10
+	}
+	if err == nil && found.OK && sure.restsBelow(edge, share, found, withVariance) {
 		err = fault.New(fault.TooLarge, "the mean or variance rests on outcomes too unlikely to be listed, or too large for a REAL: ask for a QUANTILE or PROBABILITY")
 	}
 	if l.trimmed {
@@ -248,9 +254,9 @@ func (l *List) finite() (_ *List, edge float64, err error) {
 	return kept, edge, err
 }
 
-// restsBelow reports whether moments owe much to the outcomes less likely than the
-// edge of the list. They must then owe more to those beyond it.
-func (l *List) restsBelow(edge float64, m Moments, withVariance bool) bool {
+// restsBelow reports whether moments owe more than a share to the outcomes less
+// likely than the edge of the list. They may then owe more to those beyond it.
+func (l *List) restsBelow(edge, share float64, m Moments, withVariance bool) bool {
 	var all, atEdge float64
 	for i, p := range l.probs {
 		part := p * math.Abs(l.results.Float(i))
@@ -261,5 +267,5 @@ func (l *List) restsBelow(edge float64, m Moments, withVariance bool) bool {
 			atEdge += part
 		}
 	}
-	return atEdge > dist.ExactWithin*all && atEdge > 1e-260 || l.trimmed && all == 0
+	return atEdge > share*all && atEdge > 1e-260 || l.trimmed && all == 0
 }

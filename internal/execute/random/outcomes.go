@@ -88,20 +88,15 @@ func (o *Outcomes) Each(dst []value.Value, least float64, kept int, visit func(c
 	return nil
 }
 
-// underflows stands for the outcomes that are too unlikely for a float64.
-var underflows = dist.Doubt{Margin: dist.Within(1e-299), How: dist.Trimmed}
+// Lacking returns the doubt of the outcomes that the list may lack. That of a tree
+// counts once for the law, and once for the values that it is without.
+func (o *Outcomes) Lacking() dist.Doubt { return o.Compiled.Plus(o.Compiled).Plus(o.Law.Doubt()) }
 
-// Negligible is a doubt that only such outcomes add up to. It matters to extremes alone.
-const Negligible = 1e-290
-
-// Lacking returns the doubt of the outcomes that the list may lack. Those that
-// underflow are taken to exist if some that are listed come near to it.
-func (o *Outcomes) Lacking() dist.Doubt {
-	const nearUnderflow = 1e-200
+// Underflows reports whether the list seems to lack outcomes that are too unlikely
+// for a float64, since some that it has come near to that.
+func (o *Outcomes) Underflows() bool {
+	const nearUnderflow, fewRows = 1e-200, 50
 	_, probs := o.Law.Slices()
-	lacking := o.Compiled.Plus(o.Compiled).Plus(o.Law.Doubt()) // once for the law, and once for the values that it lacks
-	if len(probs) > 0 && (slices.Min(probs) < nearUnderflow || o.Law.Empty < nearUnderflow && len(o.Conds) > 50 && !slices.Contains(o.Conds, lineage.True)) {
-		return lacking.Plus(underflows)
-	}
-	return lacking
+	return len(probs) > 0 && slices.Min(probs) < nearUnderflow ||
+		o.Law.Empty < nearUnderflow && len(o.Conds) > fewRows && !slices.Contains(o.Conds, lineage.True)
 }

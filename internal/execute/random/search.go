@@ -27,7 +27,7 @@ func newSearch(w *solver.Worker, conds []lineage.Expr, q float64, margin dist.Ma
 // null is the answer if no world that is known has a value. Should one that is not
 // known have one, any rank may be its.
 func (s search) null() Quantile {
-	if rank := dist.Exactly(min(s.q, 1-s.q)); s.some.Hi <= Negligible {
+	if rank := dist.Exactly(min(s.q, 1-s.q)); s.some.Hi == 0 {
 		return Quantile{Rank: rank}
 	}
 	return Quantile{Rank: dist.Estimate{P: min(s.q, 1-s.q), Hi: 1, How: s.some.How}}
@@ -51,14 +51,22 @@ func (s search) off(tail dist.Estimate) dist.Estimate {
 	return share.Plus(dist.Exactly(-s.q))
 }
 
-// offAt is off for a cut that a method can find the bins of.
-func (s search) offAt(m method, cut aggregate.Cut) (dist.Estimate, error) {
-	need := dist.Need{Margin: s.tailMargin(), Tails: true, Wanted: []bool{!s.fromTop(), s.fromTop(), false}}
-	bins, err := m.bins([]aggregate.Cut{cut}, need)
-	if err != nil {
-		return dist.Estimate{}, err
+// offAt is off for a cut that a method can find the bins of. Rough bounds do if they
+// show that the quantile is well to one side.
+func (s search) offAt(m method, cut aggregate.Cut) (off dist.Estimate, err error) {
+	const rough = 10 // times the margin
+	for _, margin := range []dist.Margin{dist.Within(rough * s.tailMargin().Absolute), s.tailMargin()} {
+		need := dist.Need{Margin: margin, Tails: true, Wanted: []bool{!s.fromTop(), s.fromTop(), false}, Probe: true}
+		bins, err := m.bins([]aggregate.Cut{cut}, need)
+		if err != nil {
+			return off, err
+		}
+		tail := need.Total(bins)
+		if off = s.off(tail); tail.Exact() || off.Lo > 0 || off.Hi < 0 {
+			break
+		}
 	}
-	return s.off(need.Total(bins)), nil
+	return off, nil
 }
 
 // tie is the rounding within which a rank is q.

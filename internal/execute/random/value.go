@@ -119,8 +119,12 @@ func (v *Value) Quantile(q float64) (Quantile, error) {
 	if q == 0 || q == 1 {
 		asked.digits = dist.Extreme
 	}
-	return ask(v, asked, func(m method) (Quantile, error) { return m.quantile(q, asked.margin) },
+	found, err := ask(v, asked, func(m method) (Quantile, error) { return m.quantile(q, asked.margin) },
 		func(found Quantile) bool { return asked.margin.Holds(found.Rank) })
+	if asked.digits == dist.Extreme && v.w.Underflows {
+		found.Rank = dist.Doubt{Margin: dist.Within(1e-299), How: dist.Trimmed}.Widen(found.Rank)
+	}
+	return found, err
 }
 
 // Moments are those of a value, given that it is not NULL. If unlikely outcomes
@@ -132,8 +136,8 @@ type Moments struct {
 
 // Moments returns the mean, and the variance if it is wanted.
 func (v *Value) Moments(withVariance bool) (Moments, error) {
-	lacking := v.w.Missing.Absolute > Negligible
-	if lacking && v.w.Missing.How&^(dist.Trimmed|dist.Inherited) != 0 {
+	lacking := v.w.Missing.Absolute > 0
+	if lacking && !v.w.Missing.How.OnlyTrimmed() {
 		return Moments{}, errInexactStage
 	}
 	m, err := ask(v, question{askMoments, dist.Moment, dist.Margin{}}, func(m method) (Moments, error) { return m.moments(withVariance) }, nil)

@@ -10,6 +10,9 @@ type Inheritance struct {
 	// Missing is that of the outcomes that stages have no rows for. It bears on
 	// every answer, since a missing row might have led to any.
 	Missing dist.Doubt
+	// Underflows is set if they lack outcomes too unlikely for a float64, which
+	// matters to extremes alone.
+	Underflows bool
 	// laws has that of each aggregate whose law is not exact, by its unit. It bears
 	// only on the lineage that tests the aggregate.
 	laws        map[lineage.Expr]dist.Doubt
@@ -32,7 +35,7 @@ func (in *Inheritance) Distrust(unit lineage.Expr, d dist.Doubt) {
 }
 
 func (in *Inheritance) passOn(d dist.Doubt) dist.Doubt {
-	in.approximate = in.approximate || d.Absolute > 0 && d.How&^(dist.Trimmed|dist.Inherited) != 0
+	in.approximate = in.approximate || d.Absolute > 0 && !d.How.OnlyTrimmed()
 	d.How |= dist.Inherited
 	return d
 }
