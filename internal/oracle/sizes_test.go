@@ -173,3 +173,46 @@ func TestASummaryThatLeavesOutNullSaysSo(t *testing.T) {
 		expectNotice(t, conn, query, want)
 	}
 }
+
+func TestAStopLossOnCentsIsAnswered(t *testing.T) {
+	const n, p, retained = 3000, 0.3, 30_600
+	conn := table(t, 2*n, "iif(i % 2, 10.01, 23.47) AS x", fmt.Sprint(p))
+	chance := make([]float64, n+1)
+	for k := range chance {
+		chance[k] = pqtest.Binomial(n, k, p)
+	}
+	var want float64
+	for a := range chance {
+		for b := range chance {
+			want += chance[a] * chance[b] * max(0, 10.01*float64(a)+23.47*float64(b)-retained)
+		}
+	}
+	query := fmt.Sprintf("SELECT EXPECTED(MAX(SUM(x) - %d, 0)) FROM t", retained)
+	expectNumbers(t, conn, query, 1e-9, want)
+	expectNotice(t, conn, query, "no sure bounds")
+}
+
+func TestValuesThatUnderflowLeaveAnAnswerExact(t *testing.T) {
+	const n, p = 200, 0.01
+	conn := table(t, n, "1 AS x", fmt.Sprint(p)+"; SET tolerance = 0")
+	const query = "SELECT COUNT(*) FROM t HAVING COUNT(*) > 3 ORDER BY prob DESC LIMIT 1"
+	expectNumbers(t, conn, query, 1e-9, 4, pqtest.Binomial(n, 4, p))
+	expectNotice(t, conn, query, "")
+}
+
+// Given k of n equally likely rows, the average is that of a sample without replacement.
+func TestAveragesOfLargeAmountsKeepTheirCents(t *testing.T) {
+	const n, spread = 200, 0.005 * 0.005
+	conn := table(t, n, "123456789 + i % 2 / 100.0 AS x", "0.5")
+	var want float64
+	for k := 1; k <= n; k++ {
+		want += pqtest.Binomial(n, k, 0.5) * spread / float64(k) * float64(n-k) / (n - 1)
+	}
+	expectNumbers(t, conn, "SELECT VARIANCE(AVG(x)) FROM t", 1e-9, want)
+
+	conn = table(t, n+2, "CASE i WHEN 1 THEN 9e12 WHEN 2 THEN -9e12 ELSE 1.01 END AS x", "0.5")
+	row := pqtest.Ask(t, conn, "SELECT LOWER_BOUND(EXPECTED(AVG(x))), UPPER_BOUND(EXPECTED(AVG(x))) FROM t")[0]
+	if want := 1.01 * n / (n + 2); row[0].Float() > want || row[1].Float() < want {
+		t.Errorf("the bounds %v and %v miss %v", row[0], row[1], want)
+	}
+}
