@@ -151,7 +151,7 @@ func (c *comparison) replace(e *ast.Expr) *ast.Expr {
 	}
 	subject := changed.Args[at]
 	thresholds, compared := thresholdsOf(&changed, at)
-	if !compared || !subject.IsAggregate() && !isLinear(subject) {
+	if !compared || !isDirect(subject) {
 		return nil
 	}
 	changed.Args[at] = c.column

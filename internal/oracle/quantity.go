@@ -186,7 +186,7 @@ func (q quantities) nonlinear() quantity {
 			return null
 		}}
 	}
-	switch q.IntN(7) {
+	switch q.IntN(9) {
 	case 0:
 		return combine("(%s - %s)", call("MAX"), call("MIN"), func(a, b float64) scalar { return scalar{f: a - b} })
 	case 1:
@@ -210,8 +210,13 @@ func (q quantities) nonlinear() quantity {
 	case 5: // whose mean lies in the tail
 		return combine("((1 << 4 * %s) - %s)", call("*"), call("COUNT"), func(a, b float64) scalar { return scalar{f: math.Ldexp(1, 4*int(a)) - b} })
 	}
-	a := call(q.oneOf("MAX", "MIN", "AVG"))
-	return quantity{sql: "COALESCE(" + a.sql + ", 0)", of: func(rows []int) scalar { return scalar{f: a.of(rows).f} }}
+	a, fill := call(q.oneOf("MAX", "MIN", "AVG", "AVG", "AVG", "SUM")), pick(q.dice, []float64{0, 0, 2, -1.5, 1000})
+	return quantity{sql: fmt.Sprintf("COALESCE(%s, %v)", a.sql, fill), of: func(rows []int) scalar {
+		if v := a.of(rows); !v.null {
+			return v
+		}
+		return scalar{f: fill}
+	}}
 }
 
 // constant returns a number for x to be compared with, as SQL. Mostly x can equal

@@ -216,3 +216,17 @@ func TestAveragesOfLargeAmountsKeepTheirCents(t *testing.T) {
 		t.Errorf("the bounds %v and %v miss %v", row[0], row[1], want)
 	}
 }
+
+// The averages below 1,000 are those of the worlds without the one large amount.
+func TestAnAverageOfNoRowsCanCountAsZero(t *testing.T) {
+	const n, p = 3000, 0.001
+	conn := table(t, n, "iif(i = 1, 1e7, 1 + i * i * 7919 % 90001 / 100.0) AS x", fmt.Sprint(p))
+	none := math.Pow(1-p, n)
+	mean := pqtest.Ask(t, conn, "SELECT EXPECTED(SUM(x)) FROM t")[0][0].Float() / (n * p)
+	expectNumbers(t, conn, "SELECT EXPECTED(COALESCE(AVG(x), 0)), QUANTILE(COALESCE(AVG(x), 0), 0.04), PROBABILITY(IFNULL(AVG(x), 0) < 1) FROM t",
+		1e-9, (1-none)*mean, 0, none)
+	expectNumbers(t, conn, "SELECT PROBABILITY(COALESCE(AVG(x), 2000) > 1000), QUANTILE(COALESCE(AVG(x), 2000), 0.99) FROM t", 0.01, none+p, 2000)
+	expectNumbers(t, conn, "SELECT QUANTILE(COALESCE(AVG(x), 0), 0), QUANTILE(COALESCE(AVG(x), 0), 1) FROM t", 0, 0, 1e7)
+	median := pqtest.Ask(t, conn, "SELECT QUANTILE(COALESCE(AVG(x), 0), 0.5) FROM t")[0][0].Float()
+	expectNumbers(t, conn, fmt.Sprintf("SELECT PROBABILITY(AVG(x) > %v) FROM t", median), 0.004, 0.5)
+}

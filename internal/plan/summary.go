@@ -71,24 +71,25 @@ type Quantity struct {
 	Aggregates []int
 	// SQL gives its value and the row's number, for each row of OutcomeTable.
 	SQL string
-	// Linear is the expression again, if it is one aggregate or may be linear
-	// in sums. Its distribution then needs no list of outcomes.
+	// Linear is the expression again, if it is one aggregate, a coalesced AVG, or may
+	// be linear in sums. Its distribution then needs no list of outcomes.
 	Linear *Linear
 }
 
 // Linear is arithmetic on aggregates and a group's constants.
 type Linear struct {
-	// Op is one of + - * /, or IsAggregate or IsParam.
+	// Op is one of + - * /, or one of those below.
 	Op          byte
 	Left, Right *Linear
 	// Index is one of the stage's aggregates, or a column of its Params.
 	Index int
 }
 
-// The leaves of a Linear.
+// The leaves of a Linear, and COALESCE of an AVG and a parameter, which is only its root.
 const (
 	IsAggregate = 'a'
 	IsParam     = 'p'
+	Coalesce    = 'c'
 )
 
 // Compared is a condition that only compares one quantity with constants of the

@@ -20,10 +20,11 @@ type average struct {
 	pairs *aggregate.Pairs
 	tree  *solver.Tree // of the pairs
 	found *dist.Moments
+	fill  value.Value // for the method filled
 }
 
-func newAverage(w *solver.Worker, arg int, rows *aggregate.Rows, pairs *aggregate.Pairs) *average {
-	return &average{w: w, arg: arg, rows: rows, pairs: pairs, tree: w.Aggregate(pairs.Terms)}
+func newAverage(w *solver.Worker, arg int, rows *aggregate.Rows, pairs *aggregate.Pairs, fill value.Value) *average {
+	return &average{w: w, arg: arg, rows: rows, pairs: pairs, tree: w.Aggregate(pairs.Terms), fill: fill}
 }
 
 func (a *average) kinds() (Kinds, error) { return Kinds{Numeric: true}, nil }
@@ -32,6 +33,9 @@ func (a *average) cursor(dist.Order) (Cursor, error) { return Cursor{}, dist.Too
 
 func (a *average) ratio() (dist.Moments, error) {
 	if a.found == nil {
+		if err := a.tree.Reach(0, false); err != nil {
+			return dist.Moments{}, err
+		}
 		m, err := a.w.Evaluator.Ratio(a.tree.Node, a.pairs.At)
 		if err != nil {
 			return m, err
@@ -43,13 +47,14 @@ func (a *average) ratio() (dist.Moments, error) {
 }
 
 func (a *average) moments(bool) (Moments, error) {
-	if err := a.tree.Reach(0, false); err != nil {
-		return Moments{}, err
-	}
 	m, err := a.ratio()
 	if err != nil {
 		return Moments{}, err
 	}
+	return a.bounded(m)
+}
+
+func (a *average) bounded(m dist.Moments) (Moments, error) {
 	found, err := momentsOf(m, a.w.LawDoubt(a.pairs.Conds))
 	// Huge values of both signs cancel, and leave their rounding behind.
 	if off := 2e-15 * math.Sqrt(m.Variance); off > dist.ExactWithin {
@@ -123,16 +128,22 @@ func (a *average) bins(cuts []aggregate.Cut, need dist.Need) (bins []dist.Estima
 	return append(bins, above, null), nil
 }
 
-// quantile bisects the floats, in their order, for one that the rows can average.
 func (a *average) quantile(q float64, margin dist.Margin) (Quantile, error) {
 	s, err := newSearch(a.w, a.pairs.Conds, q, margin)
 	if err != nil || s.some.P == 0 {
 		return s.null(), err
 	}
+	return a.bisect(s, a)
+}
+
+// bisect searches the floats, in their order, for one that the rows can average.
+// Their ranks are those that a method gives.
+func (a *average) bisect(s search, ranks method) (_ Quantile, err error) {
+	q := s.q
 	// A float's rounding may have moved the extreme values by one place.
 	ends := Span{value.Float(a.pairs.Least), value.Float(a.pairs.Most)}
 	lo, hi := aggregate.Place(a.pairs.Least)-2, aggregate.Place(a.pairs.Most)+2
-	offAfter := func(cut aggregate.Cut) (dist.Estimate, error) { return s.offAt(a, cut) }
+	offAfter := func(cut aggregate.Cut) (dist.Estimate, error) { return s.offAt(ranks, cut) }
 	var guesses []int64
 	if extreme := min(q, 1-q) == 0; extreme { // which is a single row, if rows are independent
 		offAfter = func(cut aggregate.Cut) (dist.Estimate, error) { return a.offExtreme(s, cut) }

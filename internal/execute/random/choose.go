@@ -2,6 +2,7 @@ package random
 
 import (
 	"errors"
+	"math"
 
 	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/execute/aggregate"
@@ -9,6 +10,7 @@ import (
 	"github.com/pqsh/pqsh/internal/meter"
 	"github.com/pqsh/pqsh/internal/plan"
 	"github.com/pqsh/pqsh/internal/tuning"
+	"github.com/pqsh/pqsh/internal/value"
 )
 
 // question is what is asked, and how well it must be answered.
@@ -54,12 +56,18 @@ func (v *Value) prepare() error {
 	if err := meter.Reserve(v.w.Ctx, rowBytes*len(v.Rows.Conds)); err != nil {
 		return err
 	}
+	var fill value.Value
+	if l.Op == plan.Coalesce {
+		if l, fill = l.Left, v.Params[l.Right.Index]; !fill.IsNumber() || math.IsInf(fill.Float(), 0) {
+			return nil
+		}
+	}
 	if l.Op == plan.IsAggregate && v.Aggregates[l.Index].Func == plan.Avg {
 		pairs, err := aggregate.NewPairs(v.Aggregates[l.Index].Arg, v.Rows)
 		if err != nil {
 			return err
 		}
-		v.average = newAverage(v.w, v.Aggregates[l.Index].Arg, v.Rows, pairs)
+		v.average = newAverage(v.w, v.Aggregates[l.Index].Arg, v.Rows, pairs, fill)
 	} else if q, err := aggregate.NewQuantity(l, v.Aggregates, v.Params, v.Rows); err != nil {
 		return err
 	} else if q != nil {
@@ -104,6 +112,9 @@ func (v *Value) averageMethods(q question, list listed, short bool) (methods []m
 	}
 	if worthListing {
 		methods = append(methods, listed{v, dist.Cheap, q.margin})
+	}
+	if !v.average.fill.IsNull() {
+		return append(methods, filled{v.average}, list)
 	}
 	if methods = append(methods, v.average); listable && q.form != askCells {
 		methods = append(methods, list)

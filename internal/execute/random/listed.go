@@ -120,7 +120,7 @@ func (v *Value) Prepare() error {
 		return err
 	}
 	_, err := v.list(dist.Relative, v.Margin())
-	if v.coded != nil && fault.DetailOf(err).Cause == fault.TooWide {
+	if (v.coded != nil || v.average != nil) && fault.DetailOf(err).Cause == fault.TooWide {
 		return nil
 	}
 	return err

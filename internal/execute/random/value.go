@@ -3,8 +3,8 @@
 // a Value, and each question says how well it must be answered.
 //
 // choose.go picks the methods that may serve a question. They are a sum or maximum
-// of codes (coded.go), an average by way of sums (average.go), a maximum by way of
-// disjunctions (maximum.go) and, last, a list of every outcome (listed.go).
+// of codes (coded.go), an average by way of sums (average.go, filled.go), a maximum
+// by way of disjunctions (maximum.go) and, last, a list of every outcome (listed.go).
 package random
 
 import (
