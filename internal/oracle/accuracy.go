@@ -32,7 +32,9 @@ func (r Result) says(part string) bool {
 }
 
 // OnlyBounds reports whether the answer promises no more than its bounds.
-func (r Result) OnlyBounds() bool { return r.says("is between") || r.says("no sure bounds") || r.says("normal approximation") }
+func (r Result) OnlyBounds() bool {
+	return r.says("is between") || r.says("no sure bounds") || r.says("normal approximation")
+}
 
 // Exact reports whether the answer passes for exact.
 func (r Result) Exact() bool { return r.Margin == 0 && !r.says("not exact") && !r.OnlyBounds() }

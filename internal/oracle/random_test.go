@@ -18,6 +18,7 @@ import (
 	"github.com/pqsh/pqsh/internal/oracle"
 	"github.com/pqsh/pqsh/internal/oracle/pqtest"
 	"github.com/pqsh/pqsh/internal/tuning"
+	"github.com/pqsh/pqsh/internal/value"
 )
 
 var (
@@ -225,6 +226,25 @@ func TestShrunkThresholdsReachEachAlgorithm(t *testing.T) {
 	for _, name := range algorithms {
 		if reached[name] == 0 {
 			t.Errorf("%s never ran", name)
+		}
+	}
+}
+
+// What an inner stage leaves out is unlikely, but not beside a group that is as rare.
+func TestTheExtremeOfARareGroupIsRightOrRefused(t *testing.T) {
+	conn := pqtest.Open(t, "", `CREATE TABLE lhs (id, p); CREATE TABLE rhs (id, p); CREATE TABLE link (a, b, g, y);
+		INSERT INTO lhs VALUES (0, 2e-13), (1, 0.999999), (2, 1e-9), (3, 1e-9); ALTER TABLE lhs SET PROBABILITY p;
+		INSERT INTO rhs VALUES (0, 1e-9), (1, 2e-13), (2, 2e-13), (3, 2e-13); ALTER TABLE rhs SET PROBABILITY p;
+		INSERT INTO link VALUES (0, 3, 0, 102), (1, 3, 1, 106), (3, 3, 2, 110), (0, 1, 1, 111), (2, 1, 2, 94), (0, 2, 2, 112),
+			(0, 0, 0, 104), (2, 3, 1, 94), (2, 0, 0, 91), (1, 1, 1, 109), (3, 2, 0, 93), (1, 0, 1, 114)`)
+	const query = `SELECT n, QUANTILE(AVG(y) * COUNT(*), 0) <= 200 FROM
+		(SELECT COUNT(*) AS n, SUM(y) AS y FROM link JOIN lhs ON lhs.id = a JOIN rhs ON rhs.id = b GROUP BY g) GROUP BY n`
+	for seed := range uint64(30) {
+		got, err := settings{shrunk: seed + 1, tolerance: "0.001"}.answer(t.Context(), conn, query)
+		// Of the pairs, that of 106 and 94 is far likelier than the margin, so no greater sum will do.
+		wrong := slices.ContainsFunc(got.Rows, func(row []value.Value) bool { return row[0].Int() == 2 && row[1].Int() == 0 })
+		if wrong || err != nil && !tooLarge(err) {
+			t.Errorf("tuning.Shrunk(%d): got %s, %v", seed+1, pqtest.Spell(got.Rows), err)
 		}
 	}
 }

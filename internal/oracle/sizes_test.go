@@ -230,3 +230,9 @@ func TestAnAverageOfNoRowsCanCountAsZero(t *testing.T) {
 	median := pqtest.Ask(t, conn, "SELECT QUANTILE(COALESCE(AVG(x), 0), 0.5) FROM t")[0][0].Float()
 	expectNumbers(t, conn, fmt.Sprintf("SELECT PROBABILITY(AVG(x) > %v) FROM t", median), 0.004, 0.5)
 }
+
+func TestTheGreatestAverageCanBeZero(t *testing.T) {
+	for _, n := range []int{11, 12, 3000} {
+		expectNumbers(t, table(t, n, "-(i % 2) AS x", "0.5"), "SELECT QUANTILE(AVG(x), 1), QUANTILE(AVG(x), 0) FROM t", 0, 0, -1)
+	}
+}

@@ -46,7 +46,13 @@ func ranks(c *value.Column, collation value.Collation, reversed, typed bool) ([]
 }
 
 // inFloatOrder maps the bits of floats to integers in the same order, and back.
-func inFloatOrder(bits int64) int64 { return bits ^ int64(uint64(bits>>63)>>1) }
+// The two zeros are equal, so they share one.
+func inFloatOrder(bits int64) int64 {
+	if bits < 0 {
+		return math.MinInt64 - bits
+	}
+	return bits
+}
 
 // sortedRanks ranks any values. Those that are equal but not the same, such as
 // 'a' and 'A', get neighbouring ranks, so the result is always a row's own value.

@@ -194,7 +194,19 @@ func (m listed) bins(cuts []aggregate.Cut, need dist.Need) ([]dist.Estimate, err
 }
 
 func (m listed) quantile(q float64, margin dist.Margin) (Quantile, error) {
-	return viaList(m, func(c *coded, _ *List) (Quantile, error) { return c.quantile(q, margin) })
+	return viaList(m, func(c *coded, l *List) (Quantile, error) {
+		found, err := c.quantile(q, margin)
+		if err != nil || l.digits != dist.Extreme || found.Rank.Exact() || found.Value.IsNull() {
+			return found, err
+		}
+		// A rank is a share of the mass, which a list of extremes does not know.
+		bins, err := listed{m.v, dist.Relative, m.margin}.bins(nil, dist.Need{Margin: m.margin, Tails: true})
+		if err == nil {
+			found.Rank = l.doubt.Widen(dist.Estimate{}).Among(bins[0])
+			found.Rank.P, found.Rank.Lo = 0, 0
+		}
+		return found, err
+	})
 }
 
 func (m listed) span() (Span, error) {
