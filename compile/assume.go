@@ -38,6 +38,8 @@ func (a *assumption) formula(e lineage.Expr) lineage.Expr {
 		result = lineage.False
 	case unit.Kind() == lineage.Atom:
 		return e
+	case a.stopped(): // each of an aggregate's many cells can cost a pass over its terms
+		return lineage.False
 	case unit.Kind() == lineage.Conjunction:
 		result = a.unit(unit)
 	default:

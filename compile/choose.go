@@ -13,6 +13,9 @@ const narrowWork = 1000
 // disjunction, and build compiles what is left of the terms in a branch.
 func (c *Compiler) entangled(m *dtree.Monoid, t terms, build func(terms) *dtree.Node) *dtree.Node {
 	s := c.survey(t.conds)
+	if s == nil {
+		return build(terms{})
+	}
 	pivot, n := s.pivot(c.ranks), len(t.conds)
 	expand := func() *dtree.Node { return c.expand(m, t, pivot.unit, build) }
 

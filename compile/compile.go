@@ -146,6 +146,13 @@ func (c *Compiler) stopped() bool {
 	return c.err != nil
 }
 
+// stoppedAtTerm is stopped for each term of a pass that hashes them. The budget counts
+// such a pass once, if at all, but over millions of terms it takes seconds.
+func (c *Compiler) stoppedAtTerm() bool {
+	c.nextPoll -= 4
+	return c.stopped()
+}
+
 // setLimit sets the limit on work, once the first pass has shown the formulas' size.
 func (c *Compiler) setLimit() {
 	if c.limit == 0 {

@@ -21,7 +21,7 @@ type cut struct {
 func (c *Compiler) cutBy(conds []lineage.Expr, goesLeft func(lineage.Expr) bool) cut {
 	sides := cut{make([]lineage.Expr, len(conds)), make([]lineage.Expr, len(conds))}
 	left, right := make([]lineage.Expr, 0, 8), make([]lineage.Expr, 0, 8)
-	for i := range conds {
+	for i := 0; i < len(conds) && !c.stoppedAtTerm(); i++ {
 		left, right = left[:0], right[:0]
 		for _, part := range c.conjuncts(conds, i) {
 			if goesLeft(part) {
@@ -41,9 +41,16 @@ func (c *Compiler) cutBy(conds []lineage.Expr, goesLeft func(lineage.Expr) bool)
 // against the others.
 func (c *Compiler) cuts(conds []lineage.Expr) iter.Seq[cut] {
 	return func(yield func(cut) bool) {
+		offer := func(goesLeft func(lineage.Expr) bool) bool {
+			sides := c.cutBy(conds, goesLeft)
+			return !c.stopped() && yield(sides)
+		}
 		first := c.conjuncts(conds, 0)
 		counts := make([]int, len(first))
 		for i := range conds {
+			if c.stoppedAtTerm() {
+				return
+			}
 			for _, part := range c.conjuncts(conds, i) {
 				if at, ok := slices.BinarySearch(first, part); ok {
 					counts[at]++
@@ -52,10 +59,10 @@ func (c *Compiler) cuts(conds []lineage.Expr) iter.Seq[cut] {
 		}
 		c.work += len(conds)
 		if slices.Contains(counts, len(conds)) {
-			yield(c.cutBy(conds, func(part lineage.Expr) bool {
+			offer(func(part lineage.Expr) bool {
 				at, ok := slices.BinarySearch(first, part)
 				return ok && counts[at] == len(conds)
-			}))
+			})
 			return
 		}
 		// In a product of sums, every conjunct meets each term of the other sum.
@@ -71,7 +78,7 @@ func (c *Compiler) cuts(conds []lineage.Expr) iter.Seq[cut] {
 			if classes == 1 || slices.Contains(tried, k) {
 				continue
 			}
-			if tried = append(tried, k); c.stopped() || !yield(c.cutBy(conds, func(part lineage.Expr) bool { return class[part] == k })) {
+			if tried = append(tried, k); !offer(func(part lineage.Expr) bool { return class[part] == k }) {
 				return
 			}
 		}
@@ -83,7 +90,7 @@ func (c *Compiler) cuts(conds []lineage.Expr) iter.Seq[cut] {
 func (c *Compiler) classes(conds []lineage.Expr) (class map[lineage.Expr]int, classes int) {
 	var unseen []lineage.Expr
 	uses := map[lineage.Expr][]int32{}
-	for i := range conds {
+	for i := 0; i < len(conds) && !c.stoppedAtTerm(); i++ {
 		for _, part := range c.conjuncts(conds, i) {
 			if uses[part] == nil {
 				unseen = append(unseen, part)
@@ -128,7 +135,7 @@ func distinct(conds []lineage.Expr) []lineage.Expr {
 func (c *Compiler) factorEvent(conds []lineage.Expr) []lineage.Expr {
 	for sides := range c.cuts(conds) {
 		left, right := distinct(sides.left), distinct(sides.right)
-		if len(left) == 1 || len(sides.pairs(nil, nil)) == len(left)*len(right) {
+		if len(left) == 1 || len(c.pairs(sides, nil, nil)) == len(left)*len(right) {
 			return []lineage.Expr{c.store.Or(left...), c.store.Or(right...)}
 		}
 	}
@@ -136,10 +143,10 @@ func (c *Compiler) factorEvent(conds []lineage.Expr) []lineage.Expr {
 }
 
 // pairs returns the distinct pairs of sides, each with the sum of its codes, if any.
-func (sides cut) pairs(m *dtree.Monoid, codes []int64) map[[2]lineage.Expr]int64 {
+func (c *Compiler) pairs(sides cut, m *dtree.Monoid, codes []int64) map[[2]lineage.Expr]int64 {
 	pairs := make(map[[2]lineage.Expr]int64, len(sides.left))
-	for i, left := range sides.left {
-		pair := [2]lineage.Expr{left, sides.right[i]}
+	for i := 0; i < len(sides.left) && !c.stoppedAtTerm(); i++ {
+		pair := [2]lineage.Expr{sides.left[i], sides.right[i]}
 		if sum, seen := pairs[pair]; codes == nil {
 			pairs[pair] = 0
 		} else if seen {
@@ -158,7 +165,7 @@ func (c *Compiler) factorAggregate(m *dtree.Monoid, t terms) *dtree.Node {
 		left, inner := distinct(sides.left), terms{sides.right, t.codes}
 		if len(left) > 1 {
 			var ok bool
-			if inner, ok = sides.perLeft(m, t.codes, len(left)); !ok || m.Op == dtree.Other {
+			if inner, ok = c.perLeft(sides, m, t.codes, len(left)); !ok || m.Op == dtree.Other {
 				continue
 			}
 		}
@@ -176,13 +183,13 @@ func (c *Compiler) factorAggregate(m *dtree.Monoid, t terms) *dtree.Node {
 
 // perLeft returns the terms that go with each of the given number of left
 // sides, if they are the same for all.
-func (sides cut) perLeft(m *dtree.Monoid, codes []int64, lefts int) (inner terms, ok bool) {
-	pairs := sides.pairs(m, codes)
+func (c *Compiler) perLeft(sides cut, m *dtree.Monoid, codes []int64, lefts int) (inner terms, ok bool) {
+	pairs := c.pairs(sides, m, codes)
 	if inner.conds = distinct(sides.right); len(pairs) != lefts*len(inner.conds) {
 		return terms{}, false
 	}
 	for pair, code := range pairs {
-		if code != pairs[[2]lineage.Expr{sides.left[0], pair[1]}] {
+		if c.stoppedAtTerm() || code != pairs[[2]lineage.Expr{sides.left[0], pair[1]}] {
 			return terms{}, false
 		}
 	}

@@ -76,18 +76,18 @@ func (s *survey) graph(conds []lineage.Expr) *graph {
 		if nodes = 0; cond != lineage.True {
 			collect(cond, term)
 		}
-		if nodes > maxTermNodes {
+		if nodes > maxTermNodes || s.stoppedAtTerm() {
 			return nil
 		}
 	}
-	if !g.connect() || !g.eliminate(s.Compiler) {
+	if !g.connect(s.Compiler) || !g.eliminate(s.Compiler) {
 		return nil
 	}
 	return g
 }
 
 // connect drops the vertices that only one term uses, and joins the others.
-func (g *graph) connect() bool {
+func (g *graph) connect(c *Compiler) bool {
 	for i := range g.vertices {
 		if v := &g.vertices[i]; v.terms > 1 {
 			slices.Sort(v.outcomes)
@@ -101,7 +101,7 @@ func (g *graph) connect() bool {
 		for _, i := range g.scopes[term] {
 			bits += g.vertices[i].bits
 		}
-		if bits > maxBagBits {
+		if bits > maxBagBits || c.stoppedAtTerm() {
 			return false
 		}
 		g.entries += math.Exp2(bits)

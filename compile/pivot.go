@@ -30,11 +30,17 @@ type survey struct {
 
 // survey finds the modules of conds and counts the uses of each outermost one.
 // Variables are modules too. The marks map units to visits until the next pass.
+// It returns nil if compiling has stopped.
 func (c *Compiler) survey(conds []lineage.Expr) *survey {
+	if c.stopped() {
+		return nil
+	}
 	s := &survey{Compiler: c, visits: make([]visit, 0, 3*len(conds)), done: make([]int32, 0, 3*len(conds))}
 	c.marks.reset()
 	for _, cond := range conds {
-		s.walk(cond)
+		if s.walk(cond); c.stopped() {
+			return nil
+		}
 	}
 	for _, i := range s.done {
 		v := &s.visits[i]
@@ -44,10 +50,14 @@ func (c *Compiler) survey(conds []lineage.Expr) *survey {
 				v.earliest, v.latest = min(v.earliest, below.first, below.earliest), max(v.latest, below.last, below.latest)
 			}
 		}
-		v.isModule = v.earliest > v.first && v.latest < v.left
+		if v.isModule = v.earliest > v.first && v.latest < v.left; c.stopped() {
+			return nil
+		}
 	}
 	for _, cond := range conds {
-		s.use(cond)
+		if s.use(cond); c.stopped() {
+			return nil
+		}
 	}
 	return s
 }

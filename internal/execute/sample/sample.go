@@ -58,7 +58,10 @@ func (r Request) run(c *circuit, jobs int, batch func(job int, w *worlds)) error
 
 // Chance estimates the probability that one of conds holds.
 func (r Request) Chance(conds []lineage.Expr) (dist.Estimate, error) {
-	c := newCircuit(r.Store, conds)
+	c, err := newCircuit(r.Ctx, r.Store, conds)
+	if err != nil {
+		return dist.Estimate{}, err
+	}
 	scale, trial, name := 1.0, (*worlds).anyHolds, "world sampling"
 	if cumulative := c.clauseWeights(); cumulative != nil && cumulative[len(cumulative)-1] < 1 {
 		scale, name = cumulative[len(cumulative)-1], "karp-luby"
@@ -177,7 +180,11 @@ func (r Request) Tree(m *dtree.Monoid, conds []lineage.Expr, codes []int64) (*dt
 	if err != nil {
 		return nil, err
 	}
-	c, n := newCircuit(r.Store, conds), float64(jobs*jobBatches*lanes)
+	c, err := newCircuit(r.Ctx, r.Store, conds)
+	if err != nil {
+		return nil, err
+	}
+	n := float64(jobs * jobBatches * lanes)
 	blocks, places, empties := dtree.Blocks{}, map[int64]int{}, n
 	// Jobs go a few at a time, so that only their codes are held.
 	const together = 16

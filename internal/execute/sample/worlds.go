@@ -4,11 +4,13 @@
 package sample
 
 import (
+	"context"
 	"math"
 	"math/bits"
 	"math/rand/v2"
 	"slices"
 
+	"github.com/pqsh/pqsh/internal/meter"
 	"github.com/pqsh/pqsh/lineage"
 )
 
@@ -37,12 +39,15 @@ type gate struct {
 
 func (g *gate) isCoin() bool { return len(g.cumulative) == 1 }
 
-func newCircuit(store *lineage.Store, conds []lineage.Expr) *circuit {
-	c, numbers := &circuit{}, map[lineage.Expr]int32{}
+func newCircuit(ctx context.Context, store *lineage.Store, conds []lineage.Expr) (*circuit, error) {
+	c, numbers, tab := &circuit{}, map[lineage.Expr]int32{}, meter.NewTab(ctx)
 	var connect func(conds []lineage.Expr) []wire
 	connect = func(conds []lineage.Expr) []wire {
 		wires := make([]wire, len(conds))
 		for i, e := range conds {
+			if tab.Charge(8) != nil {
+				break
+			}
 			unit := store.Unit(e)
 			n, ok := numbers[unit]
 			if !ok {
@@ -64,7 +69,7 @@ func newCircuit(store *lineage.Store, conds []lineage.Expr) *circuit {
 		return wires
 	}
 	c.roots = connect(conds)
-	return c
+	return c, tab.Charge(0)
 }
 
 // worlds is a batch of random worlds. A gate is drawn only when it is needed.
