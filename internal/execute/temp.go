@@ -6,6 +6,7 @@ import (
 
 	"github.com/pqsh/pqsh/internal/execute/pctable"
 	"github.com/pqsh/pqsh/internal/fault"
+	"github.com/pqsh/pqsh/internal/meter"
 	"github.com/pqsh/pqsh/internal/plan"
 	"github.com/pqsh/pqsh/internal/storage"
 	"github.com/pqsh/pqsh/internal/value"
@@ -46,7 +47,11 @@ func (t *temporaries) create(name string, types []storage.Type, rows [][]value.V
 
 // createNumbered is create with a last column that numbers the rows from 0.
 func (t *temporaries) createNumbered(name string, types []storage.Type, rows [][]value.Value) error {
+	tab := meter.NewTab(t.ctx)
 	for i := range rows {
+		if err := tab.Charge(8); err != nil {
+			return err
+		}
 		rows[i] = append(rows[i], value.Int(int64(i)))
 	}
 	return t.create(name, append(slices.Clip(types), numeric), rows, nil)

@@ -48,7 +48,7 @@ func (r Request) jobs(err float64) (int, error) {
 // run draws the batches of some jobs.
 func (r Request) run(c *circuit, jobs int, batch func(job int, w *worlds)) error {
 	return parallel.Each(jobs, func(job int) error {
-		w := c.newWorlds(r.Seed, uint64(job))
+		w := c.newWorlds(r.Ctx, r.Seed, uint64(job))
 		for w.batch = 1; w.batch <= jobBatches && r.Ctx.Err() == nil; w.batch++ {
 			batch(job, w)
 		}

@@ -75,6 +75,7 @@ func newCircuit(ctx context.Context, store *lineage.Store, conds []lineage.Expr)
 // worlds is a batch of random worlds. A gate is drawn only when it is needed.
 type worlds struct {
 	*circuit
+	tab      meter.Tab // once it fails, what is drawn means nothing
 	random   *rand.PCG
 	batch    uint32
 	drawnIn  []uint32
@@ -82,9 +83,9 @@ type worlds struct {
 	outcomes map[int32]*[lanes]int32 // of the gates that have more than two
 }
 
-func (c *circuit) newWorlds(seed, stream uint64) *worlds {
+func (c *circuit) newWorlds(ctx context.Context, seed, stream uint64) *worlds {
 	return &worlds{
-		circuit: c, random: rand.NewPCG(seed, stream),
+		circuit: c, tab: meter.NewTab(ctx), random: rand.NewPCG(seed, stream),
 		drawnIn: make([]uint32, len(c.gates)), masks: make([]uint64, len(c.gates)), outcomes: map[int32]*[lanes]int32{},
 	}
 }
@@ -171,6 +172,9 @@ func (w *worlds) coins(p float64) (heads uint64) {
 // add returns an aggregate's code in each world, and the worlds where it has one.
 func (w *worlds) add(plus func(a, b int64) int64, conds []wire, codes []int64) (sums [lanes]int64, some uint64) {
 	for i, cond := range conds {
+		if w.tab.Charge(4*lanes) != nil {
+			break
+		}
 		mask := w.holds(cond)
 		for rest := mask; rest != 0; rest &= rest - 1 {
 			if lane := bits.TrailingZeros64(rest); some>>lane&1 == 0 {
