@@ -190,6 +190,13 @@ func TestAStopLossOnCentsIsAnswered(t *testing.T) {
 	query := fmt.Sprintf("SELECT EXPECTED(MAX(SUM(x) - %d, 0)) FROM t", retained)
 	expectNumbers(t, conn, query, 1e-9, want)
 	expectNotice(t, conn, query, "no sure bounds")
+	// A mean given a far tail would be that of the part of it that was listed, or of none.
+	for _, far := range []int{36_000, 40_000} {
+		for _, query := range []string{"SELECT EXPECTED(iif(SUM(x) > %d, SUM(x), NULL)) FROM t", "SELECT EXPECTED(MAX(s + 0)) FROM (SELECT SUM(x) AS s FROM t) WHERE s > %d"} {
+			_, err := pqtest.Fetch(t.Context(), conn, fmt.Sprintf(query, far))
+			pqtest.ExpectError(t, err, pqsh.TooLarge, "too unlikely to be listed")
+		}
+	}
 }
 
 func TestValuesThatUnderflowLeaveAnAnswerExact(t *testing.T) {

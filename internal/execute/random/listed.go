@@ -236,7 +236,7 @@ func (m listed) moments(withVariance bool) (Moments, error) {
 		share = dist.MeanRelative / 10
 	}
 	if err == nil && found.OK && sure.restsBelow(edge, share, found, withVariance) {
-		err = fault.New(fault.TooLarge, "the mean or variance rests on outcomes too unlikely to be listed, or too large for a REAL: ask for a QUANTILE or PROBABILITY")
+		err = errUnlisted
 	}
 	if l.trimmed {
 		found = found.unbounded()

@@ -146,16 +146,22 @@ func (v *Value) Moments(withVariance bool) (Moments, error) {
 		return Moments{}, err
 	case math.IsNaN(m.Mean.P) || withVariance && math.IsNaN(m.Variance.P):
 		return Moments{}, errInfinite
-	case lacking && !m.OK:
-		return Moments{}, errInexactStage
+	case !lacking && !math.IsInf(m.Mean.Radius(), 1):
+		return m, nil
 	case lacking:
-		return m.unbounded(), nil
+		m = m.unbounded()
 	}
-	return m, nil
+	// What was left out must be little beside the worlds that have a value.
+	bins, err := v.Bins(nil, dist.Need{Margin: v.Margin(), Tails: true, Wanted: []bool{true, false}})
+	if err == nil && (!m.OK || bins[0].Hi-bins[0].P > dist.DefaultRelative*bins[0].P) {
+		err = errUnlisted
+	}
+	return m, err
 }
 
 var (
 	errInexactStage = fault.Because(fault.TooLoose, fault.TooLarge, "a mean or variance must be exact or within bounds, but an aggregate beneath it could only be approximated")
+	errUnlisted     = fault.New(fault.TooLarge, "the mean or variance rests on outcomes too unlikely to be listed, or too large for a REAL: ask for a QUANTILE or PROBABILITY")
 	errInfinite     = fault.New(fault.TooLarge, "there is no mean or variance to give, since the value or its square can be too large for a REAL")
 )
 
