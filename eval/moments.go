@@ -72,8 +72,14 @@ func (v *Variable) sumMoments() (dist.Moments, error) {
 		start.chance.Q = 1
 	}
 	m, err := v.e.addMoments(start, v.tree)
-	if err == nil && m.chance.P < leastSure { // so that every weight matters
-		if err = v.prepare(); err == nil && v.extent.trimmedWeights {
+	if err == nil && (m.chance.P < leastSure || v.e.trimmedSelector.Load()) {
+		if err := v.prepare(); err != nil {
+			return dist.Moments{}, err
+		}
+		// The mass that trimming took from a weight may lie a whole range from the mean.
+		lo, hi, _ := v.ends()
+		width := float64(hi) - float64(lo)
+		if v.extent.trimmedWeights && m.chance.P*m.variance <= leastSure*width*width {
 			m, err = v.e.untrimmed().addMoments(start, v.tree)
 		}
 		if err == nil && m.chance.P < leastNormal && v.extent.some {

@@ -7,6 +7,7 @@ import (
 	"flag"
 	"fmt"
 	"maps"
+	"math"
 	"math/rand/v2"
 	"regexp"
 	"slices"
@@ -111,6 +112,7 @@ func hold(ctx context.Context, conn *pqsh.Conn, q oracle.Question, s settings) e
 // eachQuestion visits the questions of some seeds. One database in four has
 // queries of any form, and the others are ledgers. script makes what a question reads.
 func eachQuestion(t *testing.T, first, count uint64, visit func(seed uint64, conn *pqsh.Conn, q oracle.Question, script func() string)) {
+	var unaskable uint64 // very seldom, SQLite gives an inner aggregate to an outer query, and refuses it
 	for seed, end := first, first+count; seed < end; {
 		number := seed / queriesEach
 		next := min(end, (number+1)*queriesEach)
@@ -123,7 +125,10 @@ func eachQuestion(t *testing.T, first, count uint64, visit func(seed uint64, con
 			for ; seed < next; seed++ {
 				query, err := db.Random(seed)
 				if err != nil {
-					t.Fatalf("seed %d: plain SQLite: %s: %v", seed, query.SQL, err)
+					if unaskable++; unaskable > count/10_000 {
+						t.Fatalf("seed %d: plain SQLite: %s: %v", seed, query.SQL, err)
+					}
+					continue
 				}
 				visit(seed, conn, oracle.Question{SQL: query.SQL, Check: query.Check}, func() string { return db.ScriptFor(query.SQL) })
 			}
@@ -245,6 +250,22 @@ func TestTheExtremeOfARareGroupIsRightOrRefused(t *testing.T) {
 		wrong := slices.ContainsFunc(got.Rows, func(row []value.Value) bool { return row[0].Int() == 2 && row[1].Int() == 0 })
 		if wrong || err != nil && !tooLarge(err) {
 			t.Errorf("tuning.Shrunk(%d): got %s, %v", seed+1, pqtest.Spell(got.Rows), err)
+		}
+	}
+}
+
+// Group 0 passes with one pair of rows, and group 1 with four pairs or four triples.
+// The triples lie in the tail of the sum that tells the groups' worlds apart.
+func TestAVarianceOverRareGroupsHasAllItsWorlds(t *testing.T) {
+	conn := pqtest.Open(t, "", `CREATE TABLE t (g, x, k, p); INSERT INTO t VALUES (1, -1, 0, 1e-14), (1, -2, 0, 1e-14), (1, -4, 2, 1e-14),
+		(1, -4, 2, 1e-14), (0, -1, 4, 1e-14), (1, -1, 4, 1e-14), (0, -4, 4, 1e-20), (1, -3, 4, 1e-14), (0, -5, 8, 1e-14), (1, -4, 8, 1e-20),
+		(0, -1, 8, 1e-14), (1, -4, 8, 1e-20); ALTER TABLE t SET PROBABILITY p EXCLUSIVE BY (k)`)
+	const want = 1e-34 + 2*2*(4e-34+4e-42)
+	for seed := range uint64(20) {
+		got, err := settings{shrunk: seed + 1}.answer(t.Context(), conn,
+			"SELECT VARIANCE(SUM(x)) FROM (SELECT g + 1 AS x FROM t GROUP BY g HAVING TOTAL(t.x) BETWEEN -13 AND -8)")
+		if err != nil && !tooLarge(err) || err == nil && math.Abs(got.Rows[0][0].Float()/want-1) > 2e-9 {
+			t.Errorf("tuning.Shrunk(%d): got %s, %v, want %v", seed+1, pqtest.Spell(got.Rows), err, want)
 		}
 	}
 }
