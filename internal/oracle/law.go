@@ -84,7 +84,8 @@ type truth func(r Result) (lo, hi float64)
 // check holds a summary, and its lower and upper bound if they follow it, against the truth.
 func (t truth) check(r Result, got []scalar) error {
 	if t == nil {
-		if slices.ContainsFunc(got, func(s scalar) bool { return !s.null }) {
+		// A value may lurk in what was left out, and bounds that allow for it are infinite.
+		if !got[0].null || slices.ContainsFunc(got, func(s scalar) bool { return !s.null && !(r.OnlyBounds() && math.IsInf(s.f, 0)) }) {
 			return fmt.Errorf("got %v, want NULL", got)
 		}
 		return nil
