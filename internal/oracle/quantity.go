@@ -155,7 +155,7 @@ func (q quantities) any() quantity {
 // linear combines sums and counts, which is decimal arithmetic.
 func (q quantities) linear() quantity {
 	column := q.column()
-	if q.t.scales[column] > 100 || slices.ContainsFunc(q.t.rows, func(e entry) bool { return max(e.cells[column].n, -e.cells[column].n) > 1e12 }) {
+	if q.t.scales[column] > 100 || slices.ContainsFunc(q.t.rows, func(e entry) bool { return max(e.cells[column].n, -e.cells[column].n) >= 1e12 }) {
 		column = 1 // nothing is promised of a result's sixteenth digit
 	}
 	a, b := q.aggregate("SUM", column), q.aggregate(q.oneOf("SUM", "*"), q.IntN(2))
