@@ -151,7 +151,11 @@ func (a *accuracy) notices() (notices []string) {
 	case a.worstExcess > 0 && !(normal && a.worstIs == ofBin):
 		notices = append(notices, fmt.Sprintf("the answer is not exact, nor as close as was aimed for: at worst, %s is %s", measureNames[a.worstIs], a.worst.Between()))
 	case promises != nil && !normal:
-		notices = append(notices, "the answer is not exact: "+strings.Join(promises, "; ")+". SET tolerance chooses another margin")
+		advice := ". SET tolerance chooses another margin"
+		if a.how.OnlyTrimmed() {
+			advice = ". Unlikely values were left out; SET cutoff = 0 uses all, more slowly"
+		}
+		notices = append(notices, "the answer is not exact: "+strings.Join(promises, "; ")+advice)
 	}
 	if a.unbounded {
 		notices = append(notices, "a mean or variance is not exact and has no sure bounds: an aggregate has too many outcomes to list, "+

@@ -80,7 +80,7 @@ func (s settings) answer(ctx context.Context, conn *pqsh.Conn, query string) (r 
 	r.Margin, _ = strconv.ParseFloat(s.tolerance, 64)
 	r.Cutoff, _ = strconv.ParseFloat(cmp.Or(s.cutoff, fmt.Sprint(oracle.DefaultCutoff)), 64)
 	r.Rows, err = pqtest.Fetch(asking, conn, query)
-	if err == nil && s.tolerance == "0" && !r.Exact() {
+	if err == nil && s.tolerance == "0" && !r.Exact() && !strings.Contains(strings.Join(r.Notices, ""), "SET cutoff") {
 		err = fmt.Errorf("an answer under tolerance 0 has the notices %q", r.Notices)
 	}
 	return r, errors.Join(err, conn.Exec(ctx, s.script(true)))

@@ -243,3 +243,8 @@ func TestTheGreatestAverageCanBeZero(t *testing.T) {
 		expectNumbers(t, table(t, n, "-(i % 2) AS x", "0.5"), "SELECT QUANTILE(AVG(x), 1), QUANTILE(AVG(x), 0) FROM t", 0, 0, -1)
 	}
 }
+
+func TestThresholdsBeyondEveryAverageStayInOrder(t *testing.T) {
+	conn := table(t, 100, "-2 - i % 2 AS x", "0.5")
+	expectNumbers(t, conn, "SELECT PROBABILITY(AVG(x) <> 1 AND AVG(x) < 3.24), PROBABILITY(AVG(x) = -20 OR AVG(x) < -10) FROM t", 1e-9, 1, 0)
+}

@@ -115,7 +115,8 @@ type Split struct {
 func (p *Pairs) Split(cut Cut) Split {
 	// Beyond the values there is nothing to tell apart.
 	if f := cut.Value.Float(); f < p.Least || f > p.Most {
-		cut.Value = value.Float(min(max(f, p.Least-math.Abs(p.Least)/2-1, -math.MaxFloat64/2), p.Most+math.Abs(p.Most)/2+1, math.MaxFloat64/2))
+		low, high := max(p.Least-math.Abs(p.Least)/2-1, -math.MaxFloat64/2), min(p.Most+math.Abs(p.Most)/2+1, math.MaxFloat64/2)
+		cut = Cut{value.Float(min(max(f, low), high)), cut.Above && low < f && f < high} // so that cuts stay in order
 	}
 	first := cut.Value.Float() // the least float beyond the cut
 	if order := value.Compare(value.Float(first), cut.Value, value.Binary); order < 0 || order == 0 && cut.Above {
