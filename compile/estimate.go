@@ -87,7 +87,7 @@ func negated(conds []lineage.Expr) []lineage.Expr {
 
 // bounds bounds the probability of a formula, in time near linear in its size.
 func (c *Compiler) bounds(e lineage.Expr) interval {
-	if p, _ := c.row(e); p > 0 {
+	if p, ok := c.row(e); ok && p > 0 {
 		return known(p)
 	}
 	if e.Kind() == lineage.Conjunction && e.Negated() {

@@ -269,3 +269,16 @@ func TestAVarianceOverRareGroupsHasAllItsWorlds(t *testing.T) {
 		}
 	}
 }
+
+func TestBoundsOnNotANearlyCertainValueKeepTheirDigits(t *testing.T) {
+	conn := pqtest.Open(t, "", `CREATE VARIABLE unused PROBABILITY 0.5; CREATE TABLE t (p);
+		INSERT INTO pq_variables VALUES ('s', 1, 1e-14), ('s', 2, 1), ('a', 1, 0.999999), ('b', 1, 3e-6), ('c', 1, 1e-20);
+		INSERT INTO t VALUES ('a AND s <> 2'), ('b AND s = 1'), ('c AND s = 2'); ALTER TABLE t SET LINEAGE p`)
+	const want = 1e-14*(0.999999+1e-6*3e-6) + 1e-20
+	for seed := range uint64(20) {
+		got, err := settings{shrunk: seed + 1, tolerance: "0.001"}.answer(t.Context(), conn, "SELECT DISTINCT 1 FROM t")
+		if err != nil || len(got.Rows) != 1 || got.Rows[0][2].Float() > want*(1+1e-9) || got.Rows[0][3].Float() < want*(1-1e-9) {
+			t.Errorf("tuning.Shrunk(%d): got %s, %v, want bounds on %v", seed+1, pqtest.Spell(got.Rows), err, want)
+		}
+	}
+}
