@@ -70,12 +70,15 @@ func (c *Compiler) cuts(conds []lineage.Expr) iter.Seq[cut] {
 			return
 		}
 		class, classes := c.classes(conds)
+		if classes == 1 {
+			return
+		}
 		// And every term has a conjunct of each factor, so only the first term's
 		// classes need be tried, however many there are.
 		var tried []int
 		for _, own := range first {
 			k := class[own]
-			if classes == 1 || slices.Contains(tried, k) {
+			if slices.Contains(tried, k) {
 				continue
 			}
 			if tried = append(tried, k); !offer(func(part lineage.Expr) bool { return class[part] == k }) {

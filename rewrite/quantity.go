@@ -39,7 +39,7 @@ func (g *grouping) quantity(e *ast.Expr) int {
 			q.Aggregates = append(q.Aggregates, i)
 		}
 	}
-	if inner, fill := coalesced(e); inner.IsAggregate() && inner.Text == "avg" && fill != nil {
+	if inner, fill := coalesced(e); isAverage(inner) && fill != nil {
 		q.Linear = &plan.Linear{Op: plan.Coalesce, Left: g.linear(inner), Right: g.linear(fill)}
 	} else if isDirect(e) {
 		q.Linear = g.linear(inner) // a summary's sums are never NULL
@@ -50,7 +50,7 @@ func (g *grouping) quantity(e *ast.Expr) int {
 
 // coalesced returns X and c if e is COALESCE(X, c) for a literal c, and otherwise e and nil.
 func coalesced(e *ast.Expr) (inner, fill *ast.Expr) {
-	if e.Kind != ast.Call || e.Text != "coalesce" && e.Text != "ifnull" || len(e.Args) != 2 || !hasAggregate(e.Args[0]) ||
+	if !isCoalesce(e) || len(e.Args) != 2 || !hasAggregate(e.Args[0]) ||
 		e.Args[1].Find(func(e *ast.Expr) bool { return e.Kind != ast.Literal && e.Kind != ast.Prefix }) != nil {
 		return e, nil
 	}
@@ -60,7 +60,13 @@ func coalesced(e *ast.Expr) (inner, fill *ast.Expr) {
 // isDirect reports whether e has a form that plan.Linear can describe.
 func isDirect(e *ast.Expr) bool {
 	inner, _ := coalesced(e)
-	return e.IsAggregate() || isLinear(inner) || inner.IsAggregate() && inner.Text == "avg"
+	return e.IsAggregate() || isLinear(inner) || isAverage(inner)
+}
+
+func isAverage(e *ast.Expr) bool { return e.IsAggregate() && e.Text == "avg" }
+
+func isCoalesce(e *ast.Expr) bool {
+	return e.Kind == ast.Call && (e.Text == "coalesce" || e.Text == "ifnull")
 }
 
 // isLinear reports whether e is a linear combination of sums and counts, if its

@@ -168,7 +168,7 @@ func handsOn(e *ast.Expr, i int) bool {
 	case ast.Prefix:
 		return e.Text == "+"
 	case ast.Call:
-		return e.Text == "coalesce" || e.Text == "ifnull"
+		return isCoalesce(e)
 	}
 	return isCase(e) && (e.Parts[i] == " THEN " || e.Parts[i] == " ELSE ")
 }
