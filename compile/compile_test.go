@@ -10,7 +10,7 @@ import (
 	"github.com/pqsh/pqsh/eval"
 	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/dtree"
-	"github.com/pqsh/pqsh/internal/execute/sample"
+	"github.com/pqsh/pqsh/internal/simulate/sample"
 	"github.com/pqsh/pqsh/lineage"
 )
 

@@ -23,10 +23,11 @@ type outermost struct {
 	scopes  []*scope
 }
 
-func (r *rewriter) answer(q *ast.Query, pos int, options plan.Options) (*plan.Plan, error) {
+// answer plans the outermost query, given a way to plan its list of answers.
+func (r *rewriter) answer(q *ast.Query, pos int, options plan.Options, answers func(*outermost, env) error) (*plan.Plan, error) {
 	e := env{}.within(q)
 	o := &outermost{rewriter: r, Query: q, plan: &plan.Plan{}, bounds: options.Bounds, holds: options.Hold}
-	if err := o.answers(e); err != nil {
+	if err := answers(o, e); err != nil {
 		return nil, err
 	}
 	if err := o.limit(e); err != nil {
@@ -47,22 +48,15 @@ func (o *outermost) answers(e env) error {
 	last := o.Arms[len(o.Arms)-1].Tokens
 	var final *selection
 	if last[0].Is("select") && (len(o.Arms) == 1 || last.Find(0, "having") < len(last)) {
-		parsed, err := sql.ParseSelect(last)
+		parsed, err := o.parseLast()
 		if err != nil {
 			return err
 		}
-		if item := &parsed.Items[len(parsed.Items)-1]; o.holds && len(o.Arms) == 1 {
-			item.Expr = &ast.Expr{Kind: ast.Call, Pos: item.Expr.Pos, Text: plan.SummaryNames[plan.Hold], Args: []*ast.Expr{item.Expr}}
-		}
 		if o.summarises(parsed) {
-			return o.summaries(parsed, e, last[0].Pos)
+			_, err := o.summaries(&scope{rewriter: o.rewriter, env: e}, parsed, last[0].Pos)
+			return err
 		}
-		for _, cond := range parsed.Having {
-			if o.namesProb(cond) {
-				o.filters = append(o.filters, cond)
-			}
-		}
-		parsed.Having = slices.DeleteFunc(parsed.Having, o.namesProb)
+		o.takeFilters(parsed)
 		for i, item := range parsed.Items {
 			if isLineage(item.Expr) && len(item.Expr.Args) == 0 && len(o.Arms) == 1 {
 				parsed.Items[i].Expr = lineageItem
@@ -92,6 +86,26 @@ func (o *outermost) answers(e env) error {
 	o.scopes = rel.scopes
 	o.list(rel.names, rel.arms)
 	return nil
+}
+
+// parseLast parses the query's last SELECT, and holds its last item if that is wanted.
+func (o *outermost) parseLast() (*ast.Select, error) {
+	parsed, err := sql.ParseSelect(o.Arms[len(o.Arms)-1].Tokens)
+	if err == nil && o.holds && len(o.Arms) == 1 {
+		item := &parsed.Items[len(parsed.Items)-1]
+		item.Expr = &ast.Expr{Kind: ast.Call, Pos: item.Expr.Pos, Text: plan.SummaryNames[plan.Hold], Args: []*ast.Expr{item.Expr}}
+	}
+	return parsed, err
+}
+
+// takeFilters takes the conditions on prob out of HAVING.
+func (o *outermost) takeFilters(parsed *ast.Select) {
+	for _, cond := range parsed.Having {
+		if o.namesProb(cond) {
+			o.filters = append(o.filters, cond)
+		}
+	}
+	parsed.Having = slices.DeleteFunc(parsed.Having, o.namesProb)
 }
 
 // lineageItem holds the place of LINEAGE() until the answers are known. No
@@ -253,7 +267,7 @@ func (o *outermost) overAnswers(e *ast.Expr, clause string) (_ *ast.Expr, err er
 			return nil
 		})
 		stray := bound.Find(func(e *ast.Expr) bool {
-			return e.Kind == ast.Column && e.Path[0] != plan.AnswerTable || e.Kind == ast.Random || e.IsAggregate()
+			return e.Kind == ast.Column && e.Path[0] != plan.AnswerTable || e.Kind == ast.Random || e.IsAggregate() || e.Varies || e.Windowed
 		})
 		if stray == nil {
 			return bound, nil

@@ -24,6 +24,8 @@ type subqueryText struct {
 	text   string
 	tokens token.List
 	refs   []outerRef // in order
+	// with is the WITH clauses that it needs, if the text lacks them.
+	with *withLevel
 }
 
 // outerRef is the tokens of an outer name, from one index up to another.
@@ -35,10 +37,21 @@ type outerRef struct {
 // ownAlias matches the names of rewritten tables, which a subquery must not hide.
 var ownAlias = regexp.MustCompile(`^pq\d+$`)
 
+// ownColumn matches the names of their columns.
+var ownColumn = regexp.MustCompile(`^[cC]\d+$`)
+
+func isOwnAlias(t token.Token) bool {
+	return t.Kind != token.String && ownAlias.MatchString(t.Folded())
+}
+
 // certainSubquery binds EXISTS, IN or a scalar subquery that reads no uncertain table.
 func (s *scope) certainSubquery(e *ast.Expr) (*ast.Expr, error) {
-	text := standalone(e.Query, s.with)
-	q := subqueryText{text: text, tokens: token.All(text)}
+	return s.asWritten(e, standalone(e.Query, s.with), nil)
+}
+
+// asWritten binds a subquery to some text, which may need WITH clauses around it.
+func (s *scope) asWritten(e *ast.Expr, text string, with *withLevel) (*ast.Expr, error) {
+	q := subqueryText{text: text, tokens: token.All(text), with: with}
 	for _, err := s.probe(q, nil); err != nil; _, err = s.probe(q, nil) {
 		if fault.DetailOf(err).Cause == fault.AggregateInGroupBy && q.refs != nil {
 			return nil, refuse(e.Pos, "an aggregate of the outer query's columns inside a subquery", "")
@@ -58,7 +71,7 @@ func (s *scope) certainSubquery(e *ast.Expr) (*ast.Expr, error) {
 		if ref.value = outer; outer.Kind == ast.Literal {
 			ref.value = bare(outer) // so that GROUP BY cannot take it for a column's number
 		}
-		q = q.with(ref)
+		q = q.plus(ref)
 	}
 	bound, err := e.MapArgs(s.bind)
 	if err != nil {
@@ -67,7 +80,7 @@ func (s *scope) certainSubquery(e *ast.Expr) (*ast.Expr, error) {
 	if bound.Query = q.tokens; q.refs == nil {
 		return bound, nil
 	}
-	if i := slices.IndexFunc(q.tokens, func(t token.Token) bool { return t.Kind != token.String && ownAlias.MatchString(t.Folded()) }); i >= 0 {
+	if i := slices.IndexFunc(q.tokens, isOwnAlias); i >= 0 && s.world == nil {
 		return nil, refuse(e.Pos, "the name "+q.tokens[i].Name()+" in a correlated subquery", "use another")
 	}
 	return q.template(bound), nil
@@ -90,7 +103,7 @@ func (q subqueryText) template(e *ast.Expr) *ast.Expr {
 	return t
 }
 
-func (q subqueryText) with(ref outerRef) subqueryText {
+func (q subqueryText) plus(ref outerRef) subqueryText {
 	q.refs = append(slices.Clone(q.refs), ref)
 	slices.SortFunc(q.refs, func(a, b outerRef) int { return cmp.Compare(a.from, b.from) })
 	return q
@@ -134,9 +147,12 @@ func (q subqueryText) isItem(ref outerRef) bool {
 // gives no place for an error that is directly in an ON clause.
 func (s *scope) probe(q subqueryText, suspect *outerRef) (offset int, err error) {
 	if suspect != nil {
-		q = q.with(*suspect)
+		q = q.plus(*suspect)
 	}
-	query := "SELECT 1 FROM (SELECT NULL AS pq_value) AS pq_outer GROUP BY EXISTS "
+	query, closers := "SELECT 1 FROM (SELECT NULL AS pq_value) AS pq_outer GROUP BY EXISTS ", ""
+	for w := q.with; w != nil; w = w.outer {
+		query, closers = w.Tokens.String()+" SELECT * FROM ("+query, closers+")"
+	}
 	for i, part := range q.parts() {
 		switch query += part; {
 		case i == len(q.refs):
@@ -147,7 +163,7 @@ func (s *scope) probe(q subqueryText, suspect *outerRef) (offset int, err error)
 			offset, query = len(query), query+q.tokens[suspect.from:suspect.to].String()+")"
 		}
 	}
-	_, err = s.catalog.Columns(query)
+	_, err = s.catalog.Columns(query + closers)
 	return offset, err
 }
 

@@ -12,13 +12,15 @@ import (
 
 // bindAggregate binds a call of an aggregate function.
 func (s *scope) bindAggregate(e *ast.Expr) (*ast.Expr, error) {
-	if !slices.Contains(plan.FuncNames, e.Text) {
+	call, ordered := *e, !slices.Contains(plan.FuncNames, e.Text)
+	if !ordered {
+		call.Window = nil
+	} else if !s.keeps {
 		return nil, refuse(e.Pos, "the order-dependent aggregate "+strings.ToUpper(e.Text), "")
 	}
-	call := *e
 	if e.Text == "count" && !e.Distinct && (len(e.Args) == 0 || len(e.Args) == 1 && e.Args[0].Kind == ast.Star) {
 		call.Args = nil
-	} else if len(e.Args) != 1 {
+	} else if len(e.Args) != 1 && !ordered {
 		return nil, fault.At(fault.Invalid, e.Pos, "wrong number of arguments to function %s()", e.Text)
 	}
 	inside := *s
@@ -153,7 +155,7 @@ func (g *grouping) collect(e *ast.Expr) {
 			g.fixed, g.stage.Fixed = append(g.fixed, e), append(g.stage.Fixed, plan.Fixed{Name: g.spelled(e), Pos: e.Pos})
 		}
 	default:
-		for _, arg := range e.Args {
+		for _, arg := range e.Operands() {
 			g.collect(arg)
 		}
 	}
@@ -197,8 +199,8 @@ func (g *grouping) lift(e *ast.Expr) *ast.Expr {
 		if i := g.keyIndex(e); i >= 0 {
 			return standIn(g.side.column(g.first+i), e)
 		}
-		if e.Kind == ast.Binary && hasAggregate(e) && isLinear(e) {
-			return g.decimal(e)
+		if isLinearStep(e) {
+			return decimalStep(e, g.lift)
 		}
 		i := indexOf(g.calls, e)
 		if i < 0 {
@@ -212,12 +214,7 @@ func (g *grouping) lift(e *ast.Expr) *ast.Expr {
 	})
 }
 
-func (g *grouping) liftAll(exprs []*ast.Expr) (lifted []*ast.Expr) {
-	for _, e := range exprs {
-		lifted = append(lifted, g.lift(e))
-	}
-	return lifted
-}
+func (g *grouping) liftAll(exprs []*ast.Expr) []*ast.Expr { return mapped(exprs, g.lift) }
 
 // outcomes returns the select list and HAVING over the stage's rows.
 func (g *grouping) outcomes() *arm {

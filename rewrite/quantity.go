@@ -98,12 +98,14 @@ func (g *grouping) linear(e *ast.Expr) *plan.Linear {
 	return &plan.Linear{Op: e.Text[0], Left: g.linear(e.Args[0]), Right: g.linear(e.Args[1])}
 }
 
-// decimal lifts a step of a linear combination. The engine works those out in
-// decimal when it can take them whole, so SQLite must not do it in binary.
-func (g *grouping) decimal(e *ast.Expr) *ast.Expr {
+func isLinearStep(e *ast.Expr) bool { return e.Kind == ast.Binary && hasAggregate(e) && isLinear(e) }
+
+// decimalStep returns a step of a linear combination, over its lifted operands. The engine
+// works those out in decimal when it can take them whole, so SQLite must not do it in binary.
+func decimalStep(e *ast.Expr, lift func(*ast.Expr) *ast.Expr) *ast.Expr {
 	args := []*ast.Expr{ast.Constant("'" + e.Text + "'")}
 	for _, arg := range e.Args {
-		lifted := g.lift(arg)
+		lifted := lift(arg)
 		if !hasAggregate(arg) {
 			lifted = ast.Op(lifted, "*", ast.Constant("1")) // which makes text a number
 		}

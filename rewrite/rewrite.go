@@ -21,6 +21,10 @@
 //	uses.go        how the plan uses each aggregate, so that few values need listing
 //	separate.go    whether an answer can depend on several groups
 //	answer.go      the outermost query
+//	simulate.go    the outermost query of a simulation, with outline.go
+//	world.go       the SQL that is run in each sampled world
+//	feed.go        the parts of it that are done once
+//	recursion.go   monotone recursion, in a simulation
 //	graph.go       a query as a join of stored tables, for ESTIMATE
 //	order.go       join order, with flat.go and access.go
 package rewrite
@@ -60,6 +64,8 @@ type rewriter struct {
 	expanded  map[*token.Token]*relation
 	expanding []*token.Token
 	reads     map[*token.Token][]*schema.Table
+	// world is set for a simulation.
+	world *world
 }
 
 func newRewriter(c *catalog.Catalog) *rewriter {
@@ -93,12 +99,14 @@ func Query(c *catalog.Catalog, tokens token.List, options plan.Options) (*plan.P
 	if err := refuseRandom(tokens); err != nil {
 		return nil, err
 	}
-	p, err := r.answer(q, tokens[0].Pos, options)
+	if options.Simulate {
+		return simulation(c, q, tokens, options)
+	}
+	p, err := r.answer(q, tokens[0].Pos, options, (*outermost).answers)
 	if err != nil {
 		return nil, err
 	}
-	r.schedule(p, p.Answer)
-	p.Stages = p.Stages[:len(p.Stages)-1]
+	p.Stages = r.beneath(p.Answer)
 	r.narrowGroups(p)
 	for _, stage := range p.Stages {
 		stage.Separate = stage.Rule == plan.Group && r.groupings[stage].separate(p)
@@ -136,17 +144,25 @@ func (r *rewriter) newStage(rule plan.Rule, pos, keys int, arms ...*arm) *plan.S
 	return stage
 }
 
-// schedule adds a stage to the plan, after those that it reads.
-func (r *rewriter) schedule(p *plan.Plan, stage *plan.Stage) {
-	if slices.Contains(p.Stages, stage) {
-		return
-	}
-	for _, in := range r.inputs[stage] {
-		for _, read := range in.stages {
-			r.schedule(p, read)
+// beneath returns the stages that some stages rest on, each after those that it reads.
+func (r *rewriter) beneath(tops ...*plan.Stage) (order []*plan.Stage) {
+	seen := map[*plan.Stage]bool{}
+	var visit func(*plan.Stage)
+	visit = func(stage *plan.Stage) {
+		for _, in := range r.inputs[stage] {
+			for _, read := range in.stages {
+				if !seen[read] {
+					seen[read] = true
+					visit(read)
+					order = append(order, read)
+				}
+			}
 		}
 	}
-	p.Stages = append(p.Stages, stage)
+	for _, top := range tops {
+		visit(top)
+	}
+	return order
 }
 
 // print gives the stages their SQL. If named, it leaves out no row's identity.

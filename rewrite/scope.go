@@ -53,6 +53,12 @@ type scope struct {
 	answer map[string]*ast.Expr
 	// summarises is set where a summary may stand.
 	summarises bool
+
+	// keeps is set if expressions are to be run in each sampled world, so that their
+	// subqueries and windows stay. If passes is set too, so do names that mean nothing
+	// here. The rows of host, if there is one, are those that they will be run on.
+	keeps, passes bool
+	host          *block
 }
 
 // named is an entry of FROM as the user sees it.
@@ -130,7 +136,8 @@ func (s *scope) lookup(name *ast.Expr) (e *ast.Expr, found bool, err error) {
 		return e, err == nil, err
 	}
 	if s.domain == nil {
-		return nil, false, nil
+		// A name such as c1 would be taken for a column of a feed.
+		return name, s.passes && name.Truth() == nil && (len(name.Path) > 1 || !ownColumn.MatchString(name.Path[0])), nil
 	}
 	if e, found, err = s.domain.outer.lookup(name); found {
 		e = s.domain.param(e)
@@ -183,8 +190,14 @@ func (s *scope) bind(e *ast.Expr) (*ast.Expr, error) {
 	switch {
 	case e.Kind == ast.Name:
 		return s.resolve(e)
+	case e.Query != nil && s.keeps:
+		return s.keptSubquery(e)
 	case e.Query != nil:
 		return s.subquery(e)
+	case e.Windowed && s.keeps:
+		call := *e
+		call.Args = slices.DeleteFunc(slices.Clone(e.Args), func(arg *ast.Expr) bool { return arg.Kind == ast.Star })
+		return call.MapArgs(s.bind)
 	case e.Kind == ast.Star:
 		return nil, fault.At(fault.Invalid, e.Pos, `near "*": syntax error`)
 	case e.Windowed:

@@ -29,7 +29,12 @@ func (r *rewriter) resolve(names *scope, parsed *ast.Select, pos int) (*selectio
 	s := &selection{scope: names, parsed: parsed, pos: pos}
 	s.items = parsed.Items
 	var err error
-	if s.block, err = s.from(parsed.From); err != nil {
+	if s.keeps {
+		err = s.outline(parsed.From)
+	} else {
+		s.block, err = s.from(parsed.From)
+	}
+	if err != nil {
 		return nil, err
 	}
 	for _, item := range parsed.Items {

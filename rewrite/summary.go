@@ -92,22 +92,24 @@ type summaryQuery struct {
 	*grouping
 	summaries []*ast.Expr
 	several   *ast.Expr // the one that gives several rows, if any
+	// inWorld are the conjuncts of HAVING that a simulation tests in each world.
+	inWorld []*ast.Expr
 }
 
 // answerNames are the columns of the result that are not in the select list.
 var answerNames = []string{"bin_lo", "bin_hi", "prob", "prob_lo", "prob_hi"}
 
-func (o *outermost) summaries(parsed *ast.Select, e env, pos int) error {
+func (o *outermost) summaries(names *scope, parsed *ast.Select, pos int) (*summaryQuery, error) {
 	// Until the table's layout is known, its own columns go by their names.
 	placeholders := map[string]*ast.Expr{}
 	for _, name := range answerNames {
 		placeholders[name] = &ast.Expr{Kind: ast.Name, Path: []string{name}}
 	}
 	unfiltered := *parsed
-	unfiltered.Having = nil
-	s, err := o.resolve(&scope{rewriter: o.rewriter, env: e, summarises: true}, &unfiltered, pos)
+	unfiltered.Having, names.summarises = nil, true
+	s, err := o.resolve(names, &unfiltered, pos)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	if !slices.ContainsFunc(s.bound, func(e *ast.Expr) bool { return isSummary(e) && summaryFunc(e) >= plan.Histogram }) {
 		delete(placeholders, "bin_lo")
@@ -116,31 +118,38 @@ func (o *outermost) summaries(parsed *ast.Select, e env, pos int) error {
 	after := *s.scope
 	after.answer = placeholders
 	if s.having, err = after.bindAll(parsed.Having); err != nil {
-		return err
+		return nil, err
 	}
 	var keys []*ast.Expr
 	for _, order := range o.OrderBy {
 		key, err := after.bindSortKey(order.Expr)
 		if err != nil {
-			return err
+			return nil, err
 		}
 		keys = append(keys, key)
 	}
 	g, err := s.group(keys...)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	if parsed.Distinct && !g.showsKeys() {
-		return refuse(pos, "DISTINCT with a summary", "each row describes one group, so select all that you group by")
+		return nil, refuse(pos, "DISTINCT with a summary", "each row describes one group, so select all that you group by")
 	}
 	q := &summaryQuery{grouping: g}
+	s.having = slices.DeleteFunc(s.having, func(cond *ast.Expr) bool {
+		if !s.keeps || !hasAggregate(cond) && !varies(cond) || cond.Find(func(e *ast.Expr) bool { return isSummary(e) || e.Kind == ast.Name }) != nil {
+			return false
+		}
+		q.inWorld = append(q.inWorld, cond)
+		return true
+	})
 	for _, e := range slices.Concat(s.bound, s.having, keys) {
 		if err := q.collect(e, slices.Contains(s.bound, e)); err != nil {
-			return err
+			return nil, err
 		}
 	}
 	o.plan.Answer = g.stage
-	return q.finish(o, keys)
+	return q, q.finish(o, keys)
 }
 
 // bindSortKey binds a term of ORDER BY, where an alias goes before a column.
@@ -162,7 +171,7 @@ func (q *summaryQuery) collect(e *ast.Expr, isItem bool) error {
 		return nil
 	case e.IsAggregate():
 		return refuse(e.Pos, "an aggregate beside a summary", "it has no single value, so put it in a summary too, such as EXPECTED(…) or PROBABILITY(… > 1)")
-	case e.Kind == ast.Random:
+	case e.Kind == ast.Random || e.Varies:
 		return refuse(e.Pos, "an uncertain subquery beside a summary", "it has no single value")
 	case isBound(e):
 		err := q.collect(e.Args[0], false)
@@ -171,7 +180,7 @@ func (q *summaryQuery) collect(e *ast.Expr, isItem bool) error {
 		}
 		return err
 	case !isSummary(e):
-		for _, arg := range e.Args {
+		for _, arg := range e.Operands() {
 			if err := q.collect(arg, false); err != nil {
 				return err
 			}
@@ -187,9 +196,12 @@ func (q *summaryQuery) collect(e *ast.Expr, isItem bool) error {
 	}
 	summary := plan.Summary{Func: summaryFunc(e), Pos: e.Pos, Quantity: q.quantity(e.Args[0])}
 	for _, arg := range e.Args[1:] {
+		if varies(arg) {
+			return refuse(arg.Pos, "an uncertain subquery or a window as a summary's later argument", "it has no single value")
+		}
 		summary.Params = append(summary.Params, q.param(arg))
 	}
-	if summary.Func == plan.Probability {
+	if summary.Func == plan.Probability && !q.keeps {
 		summary.Compared = q.compared(e.Args[0])
 	}
 	if summary.Func >= plan.TopK {

@@ -157,7 +157,7 @@ func (c *chain) apply(m mark, left *ast.Expr) *ast.Expr {
 		if left.Kind != ast.Call {
 			c.fail(e)
 		} else if left.End = e.End; e.Windowed {
-			left.Windowed = true
+			left.Windowed, left.Window = true, e.Window
 		} else {
 			left.Filter = unwrapped(c.take().expr)
 			left.End = left.Filter.End

@@ -87,6 +87,8 @@ func (p *printer) expr(e *ast.Expr) {
 	case ast.Name, ast.Column:
 		if e.Truth() != nil { // in quotes it could only be a column
 			p.write(e.Path[0])
+		} else if e.Path[0] == "" && len(e.Path) == 2 { // of a derived table with no alias
+			p.name(e.Path[1])
 		} else {
 			p.path(e.Path)
 		}
@@ -154,10 +156,34 @@ func (p *printer) call(e *ast.Expr) {
 	if p.write("("); e.Distinct {
 		p.write("DISTINCT ")
 	}
-	p.list("", e.Args, ", ", p.expr)
+	if p.list("", e.Args, ", ", p.expr); e.Window != nil && !e.Windowed {
+		p.window(e.Window)
+	}
 	if p.write(")"); e.Filter != nil {
 		p.list(" FILTER (WHERE ", []*ast.Expr{e.Filter}, "", p.expr)
 		p.write(")")
+	}
+	if e.Windowed {
+		p.write(" OVER (")
+		p.window(e.Window)
+		p.write(")")
+	}
+}
+
+func (p *printer) window(w *ast.Window) {
+	p.list("PARTITION BY ", w.Partition, ", ", p.expr)
+	before := " ORDER BY "
+	for _, order := range w.Order {
+		p.write(before)
+		if p.expr(order.Expr); order.Descending {
+			p.write(" DESC")
+		}
+		if before = ", "; order.NullsLast != order.Descending {
+			p.write(map[bool]string{true: " NULLS LAST", false: " NULLS FIRST"}[order.NullsLast])
+		}
+	}
+	if w.Frame != "" {
+		p.write(" ", w.Frame)
 	}
 }
 

@@ -235,8 +235,9 @@ func (s *speller) enclosed(i int) int {
 		inner.expr.Text = s.tokens[i+1 : closer].String()
 		return s.end(closer, ")")
 	case inner.expr.Kind == ast.Call && t.Is("order"):
-		inner.expr.Ordered = true
-		return s.end(s.tokens.Find(i, ")"), ")")
+		closer := s.tokens.Find(i, ")")
+		inner.expr.Window = parseWindow(s.tokens[i:closer], nil)
+		return s.end(closer, ")")
 	}
 	return i
 }
@@ -249,9 +250,11 @@ func (s *speller) operator(i int) int {
 	case t.Is("collate") && after.IsName():
 		e.Kind, e.Text, op.level = ast.Collate, after.Folded(), collateLevel
 	case t.Is("over") && s.tokens[i-1].Is(")") && (after.Is("(") || after.IsName() && !after.Is(reserved...)):
-		if e.Windowed = true; after.Is("(") {
-			_, next = s.tokens.Inside(i + 1)
+		spec := s.tokens[i+1 : next]
+		if after.Is("(") {
+			spec, next = s.tokens.Inside(i + 1)
 		}
+		e.Windowed, e.Window = true, parseWindow(spec, Clause(s.tokens, "window"))
 	case t.Is("filter") && after.Is("(") && s.tokens.At(i+2).Is("where"):
 		e.Text = "filter"
 		s.emit("+", mark{expr: e, operator: operator{infix, callLevel}}, " +", anOperand)

@@ -58,7 +58,7 @@ func survey(s *ast.Statement) (first token.Token, count int, mayRead bool, err e
 			return first, count, false, fault.At(fault.Invalid, t.Pos, "expected one statement, but another follows it")
 		case t.Kind == token.Param:
 			params.number(t.Text)
-		case t.Is("from", "in"):
+		case t.Is("from", "in", "simulate"):
 			mayRead = true
 		case t.IsName() && len(t.Text) <= len(`"pq_variables"`) && t.Folded() == "pq_variables":
 			s.NamesVariables = true
@@ -150,6 +150,9 @@ func (r *reader) done() error {
 }
 
 func (r *reader) statement() error {
+	if err := r.simulate(); err != nil {
+		return err
+	}
 	switch {
 	case r.accept("explain"):
 		if r.Analyze = r.accept("analyze"); !r.Analyze && r.peek().Is("tree", "dot") {

@@ -52,8 +52,58 @@ type Expr struct {
 	// For a Name.
 	DoubleQuoted bool
 	// For a Call.
-	Distinct, Ordered, Windowed bool
-	Filter                      *Expr
+	Distinct, Windowed bool
+	Filter             *Expr
+	// Window is what follows OVER if Windowed, and otherwise any ORDER BY among the arguments.
+	Window *Window
+	// Varies is set for a subquery that is left to be run in each sampled world.
+	Varies bool
+}
+
+// Window is the order in which a call sees its rows.
+type Window struct {
+	Partition []*Expr
+	Order     []Order
+	// Frame is the rest, as written.
+	Frame string
+}
+
+// Exprs returns the window's expressions. A nil Window has none.
+func (w *Window) Exprs() (exprs []*Expr) {
+	if w == nil {
+		return nil
+	}
+	for _, order := range w.Order {
+		exprs = append(exprs, order.Expr)
+	}
+	return slices.Concat(w.Partition, exprs)
+}
+
+func (w *Window) mapped(f func(*Expr) (*Expr, error)) (_ *Window, err error) {
+	w = &Window{slices.Clone(w.Partition), slices.Clone(w.Order), w.Frame}
+	for i := 0; i < len(w.Partition) && err == nil; i++ {
+		w.Partition[i], err = f(w.Partition[i])
+	}
+	for i := 0; i < len(w.Order) && err == nil; i++ {
+		w.Order[i].Expr, err = f(w.Order[i].Expr)
+	}
+	return w, err
+}
+
+func (w *Window) equal(other *Window) bool {
+	if w == nil || other == nil {
+		return w == other
+	}
+	sameWay := func(a, b Order) bool { return a.Descending == b.Descending && a.NullsLast == b.NullsLast }
+	return w.Frame == other.Frame && slices.EqualFunc(w.Order, other.Order, sameWay) && slices.EqualFunc(w.Exprs(), other.Exprs(), Equal)
+}
+
+// Operands returns e's arguments, and the expressions of its filter and window.
+func (e *Expr) Operands() []*Expr {
+	if e.Filter != nil {
+		return slices.Concat(e.Args, []*Expr{e.Filter}, e.Window.Exprs())
+	}
+	return append(slices.Clip(e.Args), e.Window.Exprs()...)
 }
 
 // Constant returns the literal with the given SQL.
@@ -83,12 +133,12 @@ func (e *Expr) Find(match func(*Expr) bool) *Expr {
 	if e == nil || match(e) {
 		return e
 	}
-	for _, arg := range e.Args {
+	for _, arg := range e.Operands() {
 		if found := arg.Find(match); found != nil {
 			return found
 		}
 	}
-	return e.Filter.Find(match)
+	return nil
 }
 
 // Has reports whether e has a node of the given kind.
@@ -96,7 +146,7 @@ func (e *Expr) Has(kind Kind) bool {
 	return e.Find(func(e *Expr) bool { return e.Kind == kind }) != nil
 }
 
-// MapArgs returns a copy of e with f applied to its arguments and filter.
+// MapArgs returns a copy of e with f applied to its operands.
 func (e *Expr) MapArgs(f func(*Expr) (*Expr, error)) (_ *Expr, err error) {
 	mapped := *e
 	mapped.Args = make([]*Expr, len(e.Args))
@@ -107,6 +157,9 @@ func (e *Expr) MapArgs(f func(*Expr) (*Expr, error)) (_ *Expr, err error) {
 	}
 	if e.Filter != nil {
 		mapped.Filter, err = f(e.Filter)
+	}
+	if e.Window != nil && err == nil {
+		mapped.Window, err = e.Window.mapped(f)
 	}
 	return &mapped, err
 }
@@ -143,5 +196,5 @@ func Equal(a, b *Expr) bool {
 	return a.Kind == b.Kind && a.Text == b.Text && a.Distinct == b.Distinct &&
 		slices.EqualFunc(a.Path, b.Path, sameName) && slices.Equal(a.Parts, b.Parts) &&
 		slices.EqualFunc(a.Query, b.Query, sameToken) &&
-		slices.EqualFunc(a.Args, b.Args, Equal) && Equal(a.Filter, b.Filter)
+		slices.EqualFunc(a.Args, b.Args, Equal) && Equal(a.Filter, b.Filter) && a.Windowed == b.Windowed && a.Window.equal(b.Window)
 }

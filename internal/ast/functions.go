@@ -5,11 +5,13 @@ import (
 	"strings"
 )
 
-var aggregateNames = []string{
+// OrderedAggregates give values that depend on the order of their rows.
+var OrderedAggregates = []string{"group_concat", "string_agg", "json_group_array", "json_group_object", "jsonb_group_array", "jsonb_group_object"}
+
+var aggregateNames = append([]string{
 	"avg", "count", "prod", "sum", "total",
-	"group_concat", "string_agg", "json_group_array", "json_group_object", "jsonb_group_array", "jsonb_group_object",
 	"pq_rows", // the scan's own, which a query must not feed
-}
+}, OrderedAggregates...)
 
 // RandomFunctions give another value each time they are called.
 var RandomFunctions = []string{"random", "randomblob"}

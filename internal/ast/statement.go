@@ -50,6 +50,10 @@ type Statement struct {
 	// Query is the statement's query, with any WITH that leads the statement.
 	// Head and Tail are what stands before and after it.
 	Head, Query, Tail token.List
+	// Simulate is set if SIMULATE stood before the query, and Worlds is its number or
+	// parameter, if it had one. Neither Text nor Tokens has them.
+	Simulate bool
+	Worlds   token.List
 
 	Declaration Declaration
 	Outcomes    []Outcome

@@ -42,9 +42,12 @@ func measureOf(f plan.SummaryFunc) measure {
 // not exact. It is safe for concurrent use.
 type accuracy struct {
 	settings Settings
+	// simulated is set if the numbers are as good as their worlds make them, and no better.
+	simulated bool
 
 	mu      sync.Mutex
 	inexact [measures]bool
+	widest  [measures]float64 // radius, if simulated
 	how     dist.How
 	// The number that is farthest beyond its margin, and by how many times.
 	worst       dist.Estimate
@@ -69,6 +72,12 @@ func marginOf(m measure, tolerance float64) dist.Margin {
 // it lacks only what is below the cutoff, which no tolerance could bring back.
 func (a *accuracy) judge(m measure, e dist.Estimate) error {
 	if e.Exact() || m == ofBin && e.How.OnlyTrimmed() && e.Radius() <= dist.ExactWithin {
+		return nil
+	}
+	if a.simulated {
+		a.mu.Lock()
+		defer a.mu.Unlock()
+		a.inexact[m], a.widest[m] = true, max(a.widest[m], e.Radius())
 		return nil
 	}
 	s := a.settings
@@ -129,6 +138,9 @@ func (a *accuracy) exact() bool {
 func (a *accuracy) notices() (notices []string) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
+	if a.simulated {
+		return nil
+	}
 	auto := a.settings.Tolerance == dist.AutoTolerance
 	var promises []string
 	if a.settings.Tolerance <= 0 && (a.inexact[ofProbability] || a.inexact[ofRank]) {

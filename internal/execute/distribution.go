@@ -23,8 +23,8 @@ type Distribution struct {
 	Group []value.Value
 
 	limited
-	make  func(*solver.Worker) *random.Value
-	value *random.Value
+	make  func(*solver.Worker) summary.Value
+	value summary.Value
 }
 
 // ask puts a question to the value, within the limits of time and memory.
@@ -92,12 +92,15 @@ func (q *Query) Distributions(ctx context.Context) (all []*Distribution, err err
 	quantity := calls[slices.IndexFunc(calls, func(call plan.Summary) bool { return call.Func == plan.Hold })].Quantity
 	for _, row := range rows {
 		g := int(row[q.Plan.Held].Int())
-		q.summaries.groups[g].lists[quantity].Closed = true
 		d := &Distribution{Group: row[:q.Plan.Held], limited: q.settings.limit(q.settings.newMeter(), q.reader.Store)}
-		d.solver.Inheritance = q.solver.Inheritance
+		if all = append(all, d); q.simulation != nil {
+			d.accuracy.simulated, d.accuracy.inexact[ofProbability] = true, true
+			d.make = func(*solver.Worker) summary.Value { return q.summaries.sampled[g].Laws[quantity].Alone() }
+			continue
+		}
+		q.summaries.groups[g].lists[quantity].Closed, d.solver.Inheritance = true, q.solver.Inheritance
 		d.accuracy.lacks(q.solver.Missing)
-		d.make = func(w *solver.Worker) *random.Value { return q.summaries.value(w, g, quantity) }
-		all = append(all, d)
+		d.make = func(w *solver.Worker) summary.Value { return q.summaries.value(w, g, quantity) }
 	}
 	return all, err
 }
@@ -118,6 +121,6 @@ func Independent(f plan.Func, values *value.Column, probs []float64) (*Distribut
 	spec := random.Spec{Aggregates: []plan.Aggregate{{Func: f}}, Rows: rows, Summarised: true}
 	return &Distribution{
 		limited: DefaultSettings.limit(DefaultSettings.newMeter(), store),
-		make:    func(w *solver.Worker) *random.Value { return random.New(w, spec) },
+		make:    func(w *solver.Worker) summary.Value { return random.New(w, spec) },
 	}, nil
 }

@@ -25,6 +25,8 @@ type report struct {
 	mu      sync.Mutex
 	current *stageReport
 	draws   bool
+	// simulating is the time that a simulation spent on its worlds.
+	simulating time.Duration
 }
 
 type stageReport struct {
@@ -69,7 +71,9 @@ func (q *Query) observe(ctx context.Context) (rows int, err error) {
 	}
 	start := time.Now() // lazy answers do their work now
 	all, err := q.rest(ctx)
-	q.report.current.rest += time.Since(start)
+	if q.report.current != nil {
+		q.report.current.rest += time.Since(start)
+	}
 	return len(all), err
 }
 
@@ -109,7 +113,9 @@ func (q *Query) stageName(stage *plan.Stage) string {
 // it runs the plan first.
 func (q *Query) Explain(ctx context.Context, analyze bool) (_ Explanation, err error) {
 	rows := 0
-	if !analyze && q.Drawing == "" {
+	if q.Drawing != "" && q.Plan.Simulation != nil {
+		return Explanation{}, fault.New(fault.Invalid, "a simulation has no d-trees to draw: use EXPLAIN or EXPLAIN ANALYZE")
+	} else if !analyze && q.Drawing == "" {
 		q.warnOfMemory()
 	} else if rows, err = q.observe(ctx); err != nil {
 		return Explanation{}, err
@@ -120,10 +126,14 @@ func (q *Query) Explain(ctx context.Context, analyze bool) (_ Explanation, err e
 	e := newExplanation(analyze)
 	e.Notices = q.Notices()
 	for _, stage := range q.Plan.AllStages() {
+		if stage.Inputs == nil { // that of the answers of each world
+			continue
+		}
 		if err := q.explainStage(ctx, &e, stage); err != nil {
 			return Explanation{}, err
 		}
 	}
+	q.explainSimulation(&e)
 	if q.Plan.Finish != "" {
 		e.add("answer", "finish", q.Plan.Finish, sizes{})
 	}
@@ -188,6 +198,10 @@ func (q *Query) explainStage(ctx context.Context, e *Explanation, stage *plan.St
 		if err := q.explainJoin(ctx, e, name, input.Join, read.rows); err != nil {
 			return err
 		}
+	}
+	if step, detail, rows := q.describeFeed(stage, r); step != "" {
+		e.add(name, step, detail, sizes{rows: value.Int(int64(rows)), ms: milliseconds(r.rest)})
+		return nil
 	}
 	e.add(name, stage.Rule.String(), describe(stage), sizes{rows: value.Int(int64(r.groups)), ms: milliseconds(r.rest)})
 	if r.shape.Trees > 0 {

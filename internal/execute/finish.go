@@ -107,8 +107,8 @@ func (q *Query) learnTypes(t *pctable.Table) error {
 }
 
 // finish filters and sorts the answers.
-func (q *Query) finish(t *pctable.Table, rows [][]value.Value) ([][]value.Value, error) {
-	if err := meter.Sort(q.ctx, rows, sorter(q.Plan.Order, q.collations(t), true)); err != nil || q.Plan.Finish == "" {
+func (q *Query) finish(collations []value.Collation, rows [][]value.Value) ([][]value.Value, error) {
+	if err := meter.Sort(q.ctx, rows, sorter(q.Plan.Order, collations, true)); err != nil || q.Plan.Finish == "" {
 		return rows, err
 	}
 	return q.filterInSQL(q.types, rows)

@@ -10,6 +10,7 @@ import (
 	"github.com/pqsh/pqsh/internal/execute/solver"
 	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/meter"
+	"github.com/pqsh/pqsh/internal/simulate"
 	"github.com/pqsh/pqsh/lineage"
 )
 
@@ -26,13 +27,14 @@ type limited struct {
 	meter    *meter.Meter
 	solver   *solver.Solver
 	accuracy *accuracy
+	progress *simulate.Progress
 }
 
 func (s Settings) limit(m *meter.Meter, store *lineage.Store) limited {
 	return limited{s, m, &solver.Solver{
 		Ctx: m, Store: store, Risk: 1 - s.Confidence, Seed: uint64(s.Seed), Timeout: s.Timeout,
 		Options: dist.Options{Cutoff: s.Cutoff, Method: s.Method, Tolerance: s.Tolerance},
-	}, &accuracy{settings: s}}
+	}, &accuracy{settings: s}, &simulate.Progress{}}
 }
 
 func (s Settings) newMeter() *meter.Meter { return meter.New(s.Timeout, s.Memory) }
@@ -50,13 +52,39 @@ func (l limited) during(ctx context.Context, status func() string, work func() e
 	if bounds := l.solver.Reached(); bounds != "" {
 		reached, remedy = "; so far, "+bounds, ", or "+l.solver.Remedy()
 	}
+	if done, wanted, fitting, begun := l.progress.Stopped(); begun && done < wanted {
+		return l.stoppedSimulating(err, done, wanted, fitting)
+	}
 	switch {
 	case err == meter.ErrTimeout:
-		return fault.New(fault.TooLarge, "%v of %s%s. SET timeout higher%s", err, l.settings.TimeoutText(), reached, remedy)
+		return fault.Because(fault.Final, fault.TooLarge, "%v of %s%s. SET timeout higher%s", err, l.settings.TimeoutText(), reached, remedy)
 	case err == meter.ErrMemory:
 		return fault.New(fault.TooLarge, "%v of %s%s. SET memory higher%s", err, l.settings.MemoryText(), reached, remedy)
 	case reached != "" && (errors.Is(err, context.Canceled) || errors.Is(err, context.DeadlineExceeded)):
 		return fmt.Errorf("%w%s. To answer sooner, %s", err, reached, l.solver.Remedy())
+	}
+	return err
+}
+
+// stoppedSimulating says how far a simulation had got, if it was stopped.
+func (l limited) stoppedSimulating(err error, done, wanted, fitting int64) error {
+	reached, remedy := fmt.Sprintf("%d of %d worlds were done", done, wanted), ""
+	if done == 0 {
+		reached = "no world was done: if the query is recursive, the recursion may never end"
+	} else if fitting > 0 {
+		remedy = fmt.Sprintf(". SIMULATE %d WORLDS would fit in that time", fitting)
+	}
+	switch {
+	case err == meter.ErrTimeout && done == 0:
+		return fault.Because(fault.Final, fault.TooLarge, "%v of %s, and %s", err, l.settings.TimeoutText(), reached)
+	case err == meter.ErrTimeout:
+		return fault.Because(fault.Final, fault.TooLarge, "%v of %s: %s%s, or SET timeout higher", err, l.settings.TimeoutText(), reached, remedy)
+	case err == meter.ErrMemory && done == 0:
+		return fault.New(fault.TooLarge, "%v of %s, and %s", err, l.settings.MemoryText(), reached)
+	case err == meter.ErrMemory:
+		return fault.New(fault.TooLarge, "%v of %s: %s. SET memory higher, or ask for fewer distinct answers, by rounding or a summary", err, l.settings.MemoryText(), reached)
+	case errors.Is(err, context.Canceled) || errors.Is(err, context.DeadlineExceeded):
+		return fmt.Errorf("%w; %s%s", err, reached, remedy)
 	}
 	return err
 }

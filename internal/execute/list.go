@@ -81,7 +81,7 @@ func (q *Query) list(t *pctable.Table) (func() ([][]value.Value, error), error) 
 	}
 	rows, err := next()
 	if err == nil {
-		rows, err = q.finish(t, rows)
+		rows, err = q.finish(q.collations(t), rows)
 	}
 	return once(rows), err
 }
@@ -96,12 +96,17 @@ func (q *Query) merged(w *solver.Worker, t *pctable.Table, g int) ([][]value.Val
 	if err != nil {
 		return nil, err
 	}
+	row, err = q.answerRow(t, g, row, chance)
+	return [][]value.Value{row}, err
+}
+
+// answerRow completes a group's tuple with its lineage, where that is shown, and its probability.
+func (q *Query) answerRow(t *pctable.Table, g int, row []value.Value, chance dist.Estimate) ([]value.Value, error) {
 	for _, c := range q.Plan.Lineage {
 		store := q.reader.Store.Fork()
 		row[c] = value.String(q.formulas.text(store, store.Or(t.Conds(g)...)))
 	}
-	row, err = q.appendChance(row, chance)
-	return [][]value.Value{row}, err
+	return q.appendChance(row, chance)
 }
 
 // possibleSpelling appends a group's tuple. If its rows spell it in several
@@ -143,8 +148,7 @@ func checkFixed(stage *plan.Stage, t *pctable.Table) error {
 		for _, v := range variants[1:] {
 			for i, fixed := range stage.Fixed {
 				if a, b := variants[0].Tuple[stage.Keys+i], v.Tuple[stage.Keys+i]; a != b && !fixed.RepeatsKey {
-					return fault.At(fault.Unsupported, fixed.Pos, "the bare column %s beside GROUP BY is not supported over uncertain rows "+
-						"unless the group fixes it, but one has both %.40s and %.40s: group by it, or aggregate it", fixed.Name, a.SQL(), b.SQL())
+					return fixed.Refuse(stage, a, b)
 				}
 			}
 		}

@@ -1,7 +1,6 @@
 package execute
 
 import (
-	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -24,7 +23,7 @@ type notices struct {
 // Notices returns the remarks on the answers so far that it has not yet returned.
 func (q *Query) Notices() (fresh []string) {
 	n := &q.notices
-	for _, notice := range slices.Concat(n.warnings, n.notes, q.accuracy.notices()) {
+	for _, notice := range slices.Concat(n.warnings, n.notes, q.accuracy.notices(), q.simulationNotices()) {
 		if !slices.Contains(n.given, notice) {
 			n.given, fresh = append(n.given, notice), append(fresh, notice)
 		}
@@ -100,10 +99,8 @@ func (q *Query) warn(warning string) {
 // withWarnings adds to an error the warnings that no result will now carry.
 func (q *Query) withWarnings(err error) error {
 	for _, warning := range q.notices.warnings {
-		if e, ok := errors.AsType[*fault.Error](err); ok {
-			err = fault.At(e.Kind, e.Offset, "%s (warning: %s)", e.Message, warning)
-		} else if err != nil {
-			err = fmt.Errorf("%w (warning: %s)", err, warning)
+		if err != nil {
+			err = fault.Extend(err, " (warning: "+warning+")")
 		}
 	}
 	return err

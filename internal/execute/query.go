@@ -16,6 +16,7 @@ import (
 	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/meter"
 	"github.com/pqsh/pqsh/internal/plan"
+	"github.com/pqsh/pqsh/internal/simulate"
 	"github.com/pqsh/pqsh/internal/storage"
 	"github.com/pqsh/pqsh/internal/value"
 )
@@ -31,6 +32,10 @@ type Request struct {
 	Drawing string
 	// Stored is set if the answers are for Store.
 	Stored bool
+	// Worlds is how many a simulation is to draw, or 0 for as many as the tolerance needs.
+	Worlds int64
+	// After is set if the query takes over from one that failed, and has only the time that is left.
+	After *Query
 	// Warn, if set, is given each warning at once, before the work that it is about.
 	Warn func(string)
 }
@@ -57,12 +62,19 @@ type Query struct {
 	families int
 	// types are those of the result's columns, once it is known.
 	types []storage.Type
+	// simulation is set once a simulation has begun to read its rows.
+	simulation *simulate.Run
+	// ready are answers that have been worked out before they were asked for.
+	ready [][]value.Value
 }
 
 // New returns a query that has not begun.
 func New(r Request) *Query {
 	q := &Query{Request: r, strictness: 1}
-	q.reset(r.Settings.newMeter())
+	if q.reset(r.Settings.newMeter()); r.After != nil {
+		q.reset(r.After.meter)
+		q.After = nil
+	}
 	// A second try would draw on the confidence again, and a held value's questions are not known.
 	if r.Settings.Confidence < 1 || slices.ContainsFunc(r.Plan.Answer.Summaries, func(call plan.Summary) bool { return call.Func == plan.Hold }) {
 		q.strictness = math.MaxInt32
@@ -86,6 +98,9 @@ func (q *Query) Columns() []string { return q.Plan.Names }
 // within does a spell of work on the query, within the limits that the settings give.
 func (q *Query) within(ctx context.Context, work func() error) error {
 	return q.during(ctx, func() string {
+		if status := q.progress.Status(); status != "" {
+			return status
+		}
 		rows, reading := q.reader.Progress()
 		if reading {
 			return fmt.Sprintf("reading rows: %d so far", rows)
@@ -114,11 +129,20 @@ func (q *Query) Start(ctx context.Context) error {
 
 // Next returns the next answers, or none at the end.
 func (q *Query) Next(ctx context.Context) (rows [][]value.Value, err error) {
+	if rows, q.ready = q.ready, nil; rows != nil {
+		return rows, nil
+	}
 	err = q.within(ctx, func() (err error) {
 		rows, err = q.page.next()
 		return err
 	})
 	return rows, q.withWarnings(err)
+}
+
+// Complete is Start, but leaves no work that Next could fail at.
+func (q *Query) Complete(ctx context.Context) (err error) {
+	q.ready, err = q.all(ctx)
+	return err
 }
 
 // all runs the plan and returns every answer.
@@ -161,6 +185,9 @@ func (q *Query) run() (err error) {
 	if err := q.checkMethod(); err != nil {
 		return err
 	}
+	if err := q.beginSimulation(); err != nil {
+		return err
+	}
 	q.report.attach(q)
 	q.page = &page{}
 	if q.page.limit, q.page.offset, err = q.limitAndOffset(); err != nil {
@@ -179,6 +206,10 @@ func (q *Query) run() (err error) {
 
 // answers runs the last stage, and returns a function that gives its rows in order.
 func (q *Query) answers() (func() ([][]value.Value, error), error) {
+	if q.simulation != nil {
+		rows, err := q.simulate()
+		return once(rows), err
+	}
 	table, done, err := q.read(q.Plan.Answer)
 	if err != nil {
 		return nil, err
@@ -198,6 +229,7 @@ func (q *Query) answers() (func() ([][]value.Value, error), error) {
 func (q *Query) checkMethod() error {
 	aggregates := func(stage *plan.Stage) bool { return stage.Aggregates != nil }
 	switch m := q.settings.Method; {
+	case q.Plan.Simulation != nil:
 	case m == dist.Sample && (q.settings.Confidence == 1 || q.settings.Tolerance == 0):
 		return fault.New(fault.Invalid, "method sample needs a confidence below 1 and a tolerance above 0: SET confidence = 0.999")
 	case m != dist.Auto && m != dist.DP && m != dist.Sample && !aggregates(q.Plan.Answer) && !slices.ContainsFunc(q.Plan.Stages, aggregates):

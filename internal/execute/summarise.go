@@ -15,6 +15,7 @@ import (
 	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/meter"
 	"github.com/pqsh/pqsh/internal/plan"
+	"github.com/pqsh/pqsh/internal/simulate"
 	"github.com/pqsh/pqsh/internal/storage"
 	"github.com/pqsh/pqsh/internal/value"
 )
@@ -27,7 +28,9 @@ import (
 type summarising struct {
 	*Query
 	stage *plan.Stage
-	table *pctable.Table
+	// The groups are those of a table, or else those that a simulation saw.
+	table   *pctable.Table
+	sampled []simulate.Group
 	// types are those of the stage's keys and fixed columns.
 	types  []storage.Type
 	rowsOf []func(g int) *aggregate.Rows // by quantity
@@ -190,7 +193,9 @@ func (s *summarising) findRanges(i int, compared *plan.Compared) error {
 
 // answer answers every summary that is not done, and returns the result.
 func (s *summarising) answer(ask request) ([][]value.Value, error) {
-	s.held.Store(0)
+	if s.held.Store(0); s.table == nil {
+		return s.answerSampled(ask)
+	}
 	for waiting := true; waiting; {
 		var pending atomic.Int64
 		err := s.solver.Each(len(s.groups), func(g int) int { return len(s.table.Conds(g)) }, func(w *solver.Worker, g int) error {
@@ -211,7 +216,7 @@ func (s *summarising) answer(ask request) ([][]value.Value, error) {
 
 func tooMany(rows int64) error {
 	if rows > maxOutcomes {
-		return fault.New(fault.TooLarge, "the groups have more than %d bins or values between them", maxOutcomes)
+		return fault.Because(fault.Final, fault.TooLarge, "the groups have more than %d bins or values between them", maxOutcomes)
 	}
 	return nil
 }
@@ -243,7 +248,7 @@ func (s *summarising) answerGroup(w *solver.Worker, g int, ask request) (pending
 	}
 	// Summaries of one quantity share its tree, and its law.
 	values := make([]*random.Value, len(s.stage.Quantities))
-	valueOf := func(quantity int) *random.Value {
+	valueOf := func(quantity int) summary.Value {
 		if values[quantity] == nil {
 			values[quantity] = s.value(w, g, quantity)
 		}
@@ -268,7 +273,7 @@ func (s *summarising) answerGroup(w *solver.Worker, g int, ask request) (pending
 	return pending, nil
 }
 
-func (s *summarising) answerCall(g int, call plan.Summary, own *called, valueOf func(int) *random.Value, ask request) (err error) {
+func (s *summarising) answerCall(g int, call plan.Summary, own *called, valueOf func(int) summary.Value, ask request) (err error) {
 	f, args, skip := ask(&s.groups[g], call)
 	if err := summary.Check(f, args); err != nil {
 		return err
@@ -281,8 +286,10 @@ func (s *summarising) answerCall(g int, call plan.Summary, own *called, valueOf 
 	}
 	v := valueOf(call.Quantity)
 	if f == plan.Hold {
-		own.Value = value.Int(int64(g))
-		return v.Prepare()
+		if own.Value = value.Int(int64(g)); s.table == nil {
+			return nil
+		}
+		return v.(*random.Value).Prepare()
 	}
 	if own.Answer, err = summary.Compute(f, v, args, call.Bounded); err != nil {
 		return err
@@ -306,6 +313,14 @@ func (s *summarising) evaluateLists(quantity int) error {
 		}
 		return s.groups[g].lists[quantity].Pending()
 	}, func(g int, results *value.Column) { s.groups[g].lists[quantity].Evaluated(results) })
+}
+
+// tuple appends a group's keys and fixed columns.
+func (s *summarising) tuple(dst []value.Value, g int) []value.Value {
+	if s.table == nil {
+		return append(dst, s.sampled[g].Tuple...)
+	}
+	return s.table.Tuple(dst, g)
 }
 
 // several returns the summary that gives several rows, or -1.
@@ -336,7 +351,7 @@ func (s *summarising) finish() ([][]value.Value, error) {
 			if err := tab.Charge(16 * width); err != nil {
 				return nil, err
 			}
-			row := s.table.Tuple(make([]value.Value, 0, len(s.types)+width+4), g)
+			row := s.tuple(make([]value.Value, 0, len(s.types)+width+4), g)
 			for i, answer := range group.calls {
 				if i == several {
 					row = append(row, r.Values[:calls[i].Width()]...)

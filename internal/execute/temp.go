@@ -78,9 +78,17 @@ func (q *Query) groupParams(stage *plan.Stage, t *pctable.Table) ([][]value.Valu
 	if err != nil {
 		return nil, err
 	}
-	rows := make([][]value.Value, t.Groups())
+	return q.paramsOf(stage, types, t.Groups(), t.Tuple)
+}
+
+// paramsOf is groupParams for groups whose tuples a function appends.
+func (q *Query) paramsOf(stage *plan.Stage, types []storage.Type, groups int, tuple func([]value.Value, int) []value.Value) ([][]value.Value, error) {
+	rows := make([][]value.Value, groups)
+	if stage.Params == "" {
+		return rows, nil
+	}
 	for g := range rows {
-		rows[g] = t.Tuple(nil, g)
+		rows[g] = tuple(nil, g)
 	}
 	return q.evaluate(stage.Params, plan.GroupTable, types[:stage.Keys+len(stage.Fixed)], rows)
 }

@@ -27,6 +27,7 @@ const (
 	TooWide  // the outcomes cannot be listed
 	TooLoose // the method's bounds are farther apart than was asked
 	TooFine  // the values have more digits than the method's codes
+	Final    // no other way of answering would fare better
 )
 
 // Detail is what an Error says, as data.
@@ -48,6 +49,16 @@ func (d Detail) At(offset int, format string, args ...any) error {
 // Because is New for an error with a cause.
 func Because(cause Cause, kind Kind, format string, args ...any) error {
 	return &Error{Kind: kind, Offset: Nowhere, Message: fmt.Sprintf(format, args...), Detail: Detail{Cause: cause}}
+}
+
+// Conclude returns an Error with the cause Final.
+func Conclude(err error) error {
+	if e, ok := errors.AsType[*Error](err); ok {
+		final := *e
+		final.Cause = Final
+		return &final
+	}
+	return err
 }
 
 // Unresolved returns the error for a name that means no table, no column or

@@ -60,6 +60,17 @@ func Move(err error, offset int) error {
 	return &moved
 }
 
+// Extend returns err with more text after its message.
+func Extend(err error, more string) error {
+	var e *Error
+	if !errors.As(err, &e) {
+		return fmt.Errorf("%w%s", err, more)
+	}
+	extended := *e
+	extended.Message += more
+	return &extended
+}
+
 // Recover, when deferred, turns a panic into an Internal error in *err.
 func Recover(err *error) {
 	if cause := recover(); cause != nil {

@@ -7,8 +7,10 @@ import (
 	"strconv"
 
 	"github.com/pqsh/pqsh/internal/ast"
+	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/schema"
 	"github.com/pqsh/pqsh/internal/storage"
+	"github.com/pqsh/pqsh/internal/value"
 )
 
 // Plan answers one query.
@@ -35,10 +37,19 @@ type Plan struct {
 	Finish string
 	// Limit, if set, is SQL that gives one row: the limit and the offset.
 	Limit string
+
+	// Simulation is set if the answers come from sampled worlds.
+	Simulation *Simulation
 }
 
-// AllStages returns the Stages and then the Answer.
-func (p *Plan) AllStages() []*Stage { return append(slices.Clone(p.Stages), p.Answer) }
+// AllStages returns the Stages, those of any feeds, and then the Answer.
+func (p *Plan) AllStages() []*Stage {
+	stages := slices.Clone(p.Stages)
+	for i := 0; p.Simulation != nil && i < len(p.Simulation.Feeds); i++ {
+		stages = append(stages, p.Simulation.Feeds[i].Stage)
+	}
+	return append(stages, p.Answer)
+}
 
 // Options are what a plan must provide for besides its query.
 type Options struct {
@@ -48,6 +59,11 @@ type Options struct {
 	Names bool
 	// Hold makes the last item of the select list the argument of that summary.
 	Hold bool
+	// Simulate asks for a Simulation, with at most so much Lifting, of a statement
+	// that has so many Params.
+	Simulate bool
+	Lifting  Lifting
+	Params   int
 }
 
 // Order is a sort key: a column of the result.
@@ -94,9 +110,12 @@ const (
 	// CheckCollation reads no rows and gives none. It refuses the query unless its
 	// one column has the collation BINARY.
 	CheckCollation
+	// Reach is Merge of inputs that may read the stage itself, for a simulation. A row
+	// is present if a chain of rows leads to it from one that does not.
+	Reach
 )
 
-var ruleNames = [...]string{"merge", "except", "intersect", "group", "domain", "membership", "scalar", "collect", "binary"}
+var ruleNames = [...]string{"merge", "except", "intersect", "group", "domain", "membership", "scalar", "collect", "binary", "reach"}
 
 func (r Rule) String() string { return ruleNames[r] }
 
@@ -110,6 +129,8 @@ type Stage struct {
 	Keys int
 	// Domain is set if the first key numbers the rows of that stage.
 	Domain *Stage
+	// Closure is SQL that gives the rows that a Reach has in any world, and perhaps others.
+	Closure string
 
 	// OneRow is set for a Group with no GROUP BY, which has a row even when its
 	// input has none, and for a Scalar known to have exactly one row.
@@ -138,6 +159,16 @@ type Fixed struct {
 	// RepeatsKey is set if it is a key again, without the key's COLLATE. Like the
 	// key, it may then be spelled in several ways in one group.
 	RepeatsKey bool
+}
+
+// Refuse returns the error for a group that has two values of the column.
+func (f Fixed) Refuse(stage *Stage, a, b value.Value) error {
+	cause := fault.Other
+	if stage.Summaries != nil { // whose one row for the group has room for one value
+		cause = fault.Final
+	}
+	return fault.Move(fault.Because(cause, fault.Unsupported, "the bare column %s beside GROUP BY is not supported over uncertain rows "+
+		"unless the group fixes it, but one has both %.40s and %.40s: group by it, or aggregate it", f.Name, a.SQL(), b.SQL()), f.Pos)
 }
 
 // Func is an aggregate function.

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/pqsh/pqsh/internal/ast"
+	"github.com/pqsh/pqsh/internal/execute"
 	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/plan"
 	"github.com/pqsh/pqsh/internal/token"
@@ -48,14 +49,14 @@ func (st *statement) change() (*Result, error) {
 // store runs CREATE TABLE … AS or INSERT … SELECT with the answers of an
 // uncertain query as plain rows. It returns no result for a certain one.
 func (st *statement) store() (*Result, error) {
-	q, err := st.plan()
+	const table = "pq_result"
+	var drop func() error
+	q, err := st.attempt(func(q *execute.Query) (err error) {
+		drop, err = q.Store(st.ctx, table)
+		return err
+	})
 	if q == nil {
 		return nil, err
-	}
-	const table = "pq_result"
-	drop, err := q.Store(st.ctx, table)
-	if err != nil {
-		return nil, st.locate(err)
 	}
 	var items, seen []string
 	for i, name := range q.Columns() {
@@ -71,7 +72,8 @@ func (st *statement) store() (*Result, error) {
 	result, err := st.complete(text + " SELECT " + strings.Join(items, ", ") + " FROM temp." + table + " WHERE 1 " + st.Tail.String())
 	if err != nil {
 		if fault.DetailOf(err).Cause == fault.ValueCount {
-			err = fault.New(fault.Invalid, "%v: the answers of an uncertain query end with the column prob", err)
+			err = fault.New(fault.Invalid, "%v: the answers of an uncertain query end with the column prob%s", err,
+				map[bool]string{true: ", and here with prob_lo and prob_hi"}[slices.Contains(q.Columns(), "prob_hi")])
 		}
 		return nil, fault.Move(err, st.TablePos)
 	}

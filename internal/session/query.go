@@ -17,49 +17,51 @@ import (
 
 // ask answers a query. It returns no result if the query is certain.
 func (st *statement) ask() (*Result, error) {
-	q, err := st.plan()
+	var explanation execute.Explanation
+	q, err := st.attempt(func(q *execute.Query) (err error) {
+		switch {
+		case st.Verb == ast.Explain:
+			explanation, err = q.Explain(st.ctx, st.Analyze)
+			return err
+		case st.maySample(): // so that no answer has been given when the last resort is needed
+			return q.Complete(st.ctx)
+		}
+		return q.Start(st.ctx)
+	})
 	switch {
-	case q == nil && err == nil && st.Analyze:
+	case err != nil:
+		return nil, err
+	case q == nil && st.Analyze:
 		return st.explainCertain()
 	case q == nil:
-		return nil, err
+		return nil, nil
 	case st.Verb == ast.Explain:
-		e, err := q.Explain(st.ctx, st.Analyze)
-		return explained(e), st.locate(err)
+		return explained(explanation), nil
 	}
-	return st.answer(q)
+	return answers(st.ctx, q), nil
 }
 
-// plan rewrites the statement's query. It returns nil if the query is certain.
-func (st *statement) plan() (*execute.Query, error) {
-	if !st.settings.uncertainty || !st.catalog.AnyUncertain() {
-		return nil, nil
-	}
-	if err := st.checkSyntax(); err != nil {
-		return nil, err
-	}
-	p, err := rewrite.Query(st.catalog, st.Query, plan.Options{Bounds: st.settings.Tolerance > 0, Names: st.Drawing != "", Hold: st.holds})
-	if p == nil {
-		return nil, err
-	}
+// rewrite plans the statement's query. It returns nil if the query is certain.
+func (st *statement) rewrite(options plan.Options) (*plan.Plan, error) {
+	options.Bounds, options.Names = st.settings.Tolerance > 0 || st.Simulate, st.Drawing != ""
+	options.Hold, options.Params = st.holds, len(st.args)
+	return rewrite.Query(st.catalog, st.Query, options)
+}
+
+// query makes ready to carry out a plan.
+func (st *statement) query(p *plan.Plan, after *execute.Query) (*execute.Query, error) {
 	if err := rewrite.PlanJoins(st.catalog, p, st.args, &st.synopses, st.Verb == ast.Explain); err != nil {
 		return nil, err
 	}
-	if err := st.warnOfTables(p); err != nil {
-		return nil, err
+	if after == nil {
+		if err := st.warnOfTables(p); err != nil {
+			return nil, err
+		}
 	}
 	return execute.New(execute.Request{
-		DB: st.db, Catalog: st.catalog, Plan: p, Args: st.args, Settings: st.settings.Settings,
+		DB: st.db, Catalog: st.catalog, Plan: p, Args: st.args, Settings: st.settings.Settings, Worlds: st.worlds, After: after,
 		Drawing: st.Drawing, Stored: st.Verb != ast.Ask && st.Verb != ast.Explain, Warn: st.Warn,
 	}), nil
-}
-
-// answer runs a query as far as is needed to start giving rows.
-func (st *statement) answer(q *execute.Query) (*Result, error) {
-	if err := q.Start(st.ctx); err != nil {
-		return nil, st.locate(err)
-	}
-	return answers(st.ctx, q), nil
 }
 
 // explainCertain is EXPLAIN ANALYZE of a query that is SQLite's own.
@@ -100,16 +102,21 @@ func (s *Session) Distributions(ctx context.Context, text string, args []value.V
 		return nil, err
 	}
 	st := &statement{Session: s, Statement: parsed, ctx: ctx, args: args, holds: true}
+	if err := st.countWorlds(); err != nil {
+		return nil, err
+	}
 	err = s.db.Atomically(ctx, func() (err error) {
 		var q *execute.Query
 		if st.catalog, err = catalog.Load(ctx, s.db); err == nil && parsed.Verb == ast.Ask {
-			q, err = st.plan()
+			q, err = st.attempt(func(q *execute.Query) (err error) {
+				all, err = q.Distributions(ctx)
+				return err
+			})
 		}
 		if q == nil {
 			return cmp.Or(err, fault.New(fault.Invalid, "a distribution needs a query that reads an uncertain table"))
 		}
-		all, err = q.Distributions(ctx)
-		return st.locate(err)
+		return nil
 	})
 	return all, err
 }

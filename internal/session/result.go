@@ -99,6 +99,9 @@ func answers(ctx context.Context, q *execute.Query) *Result {
 	r.next = func() ([][]value.Value, error) {
 		rows, err := q.Next(ctx)
 		r.Notices = append(r.Notices, q.Notices()...)
+		if outOfReach(err) && q.Plan.Simulation == nil && q.Plan.Lineage == nil {
+			err = adviseSimulating(err)
+		}
 		return rows, err
 	}
 	return r

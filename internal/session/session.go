@@ -45,6 +45,9 @@ type statement struct {
 	catalog *catalog.Catalog
 	// holds is set if the last item's distribution is wanted, not its rows.
 	holds bool
+	// worlds is the number that SIMULATE gave, or 0.
+	worlds    int64
+	simulated bool
 	// warnings are to go with the result, or with the error.
 	warnings []string
 }
@@ -76,6 +79,9 @@ func (s *Session) Run(ctx context.Context, text string, args []value.Value) (*Re
 	case ast.Show:
 		return s.settings.show(st.Name)
 	}
+	if err := st.countWorlds(); err != nil {
+		return nil, err
+	}
 	if !st.needsCatalog() {
 		return st.passOn()
 	}
@@ -102,13 +108,18 @@ func (s *Session) Run(ctx context.Context, text string, args []value.Value) (*Re
 		if result != nil {
 			result.Close()
 		}
-		if e, ok := errors.AsType[*fault.Error](err); ok && st.warnings != nil {
-			err = fault.At(e.Kind, e.Offset, "%s (warning: %s)", e.Message, strings.Join(st.warnings, "; "))
+		if _, ok := errors.AsType[*fault.Error](err); ok && st.warnings != nil {
+			err = fault.Extend(err, " (warning: "+strings.Join(st.warnings, "; ")+")")
 		}
 		return nil, err
 	}
 	if result == nil {
-		return st.passOn()
+		if result, err = st.passOn(); err != nil {
+			return nil, err
+		}
+	}
+	if st.Simulate && !st.simulated {
+		result.Notices = append(result.Notices, "nothing was simulated, since the query reads no uncertain table")
 	}
 	result.Notices = append(st.warnings, result.Notices...)
 	return result, nil
@@ -119,7 +130,7 @@ func (st *statement) needsCatalog() bool {
 	case ast.Plain:
 		return st.NamesVariables
 	case ast.Ask, ast.Explain, ast.Change:
-		return st.NamesVariables || st.Analyze || st.settings.uncertainty && sql.Tables(st.Tokens) != nil
+		return st.NamesVariables || st.Analyze || st.Simulate || st.settings.uncertainty && sql.Tables(st.Tokens) != nil
 	}
 	return true
 }
@@ -199,11 +210,7 @@ func (s *Session) Insert(ctx context.Context, table string, columns []string, ro
 	if len(columns) == 0 {
 		return fault.New(fault.Invalid, "no columns to insert into %s", table)
 	}
-	quoted := make([]string, len(columns))
-	for i, name := range columns {
-		quoted[i] = token.Quote(name)
-	}
-	head := "INSERT INTO " + token.Quote(table) + " (" + strings.Join(quoted, ", ") + ")"
+	head := "INSERT INTO " + token.Quote(table) + " (" + token.QuoteEach(columns) + ")"
 	return s.db.Atomically(ctx, func() error {
 		inserter := s.db.NewInserter(ctx, head, len(columns))
 		defer inserter.Close()

@@ -32,6 +32,10 @@ type Store interface {
 	Hold(ctx context.Context, stage Stage) (release func() error, err error)
 	// Atomically runs work on one snapshot, and to no effect if it fails.
 	Atomically(ctx context.Context, work func() error) error
+
+	// Scratch returns a way to make databases that evaluate SQL as the Store does,
+	// but over sampled worlds. Any goroutine may use it.
+	Scratch(ctx context.Context) (open func(WorldSchema) (Worlds, error), err error)
 }
 
 // Affinity is how a column converts values before comparing them.

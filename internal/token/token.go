@@ -175,6 +175,15 @@ func Quote(names ...string) string {
 	return strings.Join(quoted, ".")
 }
 
+// QuoteEach returns a list of names, each in quotes.
+func QuoteEach(names []string) string {
+	quoted := make([]string, len(names))
+	for i, name := range names {
+		quoted[i] = Quote(name)
+	}
+	return strings.Join(quoted, ", ")
+}
+
 // MaxText is the most bytes that a statement, or a line of a script, may have.
 const MaxText = 128 << 20
 

@@ -92,6 +92,8 @@ func (c *Column) Compare(i, j int, collation Collation) int {
 	case kind != c.Kinds[j]:
 	case kind == Integer:
 		return cmp.Compare(int64(c.Bits[i]), int64(c.Bits[j]))
+	case kind == Real:
+		return cmp.Compare(math.Float64frombits(c.Bits[i]), math.Float64frombits(c.Bits[j]))
 	case kind == Blob || kind == Text && collation == Binary:
 		return bytes.Compare(c.Raw(i), c.Raw(j))
 	}

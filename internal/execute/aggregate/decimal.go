@@ -68,6 +68,16 @@ func readNumbers(c *value.Column) (*numbers, error) {
 	return n, nil
 }
 
+// Decimals reads a column as SUM does. Each value is NULL, or an INTEGER or REAL that
+// is its digits times ten to the power of its exponent. Integers may have no exponents.
+func Decimals(c *value.Column) (kinds []value.Kind, digits []int64, exponents []int16, err error) {
+	n, err := readNumbers(c)
+	if err != nil {
+		return nil, nil, nil, err
+	}
+	return n.kinds, n.digits, n.exponents, nil
+}
+
 // decimal rounds f to fifteen digits, with no trailing zeros. It is quick if f
 // has at most the given number of decimal places.
 func decimal(f float64, places int) (digits int64, exponent int) {

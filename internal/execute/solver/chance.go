@@ -3,7 +3,7 @@ package solver
 import (
 	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/dtree"
-	"github.com/pqsh/pqsh/internal/execute/sample"
+	"github.com/pqsh/pqsh/internal/simulate/sample"
 	"github.com/pqsh/pqsh/lineage"
 )
 

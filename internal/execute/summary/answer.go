@@ -9,11 +9,30 @@ import (
 	"strings"
 
 	"github.com/pqsh/pqsh/internal/dist"
+	"github.com/pqsh/pqsh/internal/execute/aggregate"
 	"github.com/pqsh/pqsh/internal/execute/random"
 	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/plan"
 	"github.com/pqsh/pqsh/internal/value"
 )
+
+// Value is what a summary asks its questions of: a random.Value, or the law of a sample.
+type Value interface {
+	Margin() dist.Margin
+	Kinds(dist.Digits) (random.Kinds, error)
+	Null(listed bool) (dist.Estimate, error)
+	Truth() (dist.Estimate, error)
+	Moments(withVariance bool) (random.Moments, error)
+	Quantile(q float64) (random.Quantile, error)
+	Span() (random.Span, error)
+	Bins([]aggregate.Cut, dist.Need) ([]dist.Estimate, error)
+	Cursor(dist.Order) (random.Cursor, error)
+}
+
+// ordered is a Value that has its own way to bound a quantile.
+type ordered interface {
+	Around(q float64) (lo, hi value.Value)
+}
 
 // Answer is what a summary gives for one group.
 type Answer struct {
@@ -58,7 +77,7 @@ func Check(f plan.SummaryFunc, args []value.Value) error {
 }
 
 // Compute answers a summary whose arguments have passed Check.
-func Compute(f plan.SummaryFunc, v *random.Value, args []value.Value, bounded bool) (a Answer, err error) {
+func Compute(f plan.SummaryFunc, v Value, args []value.Value, bounded bool) (a Answer, err error) {
 	switch f {
 	case plan.Expected, plan.Variance, plan.Stddev:
 		return moment(f, v)
@@ -91,7 +110,7 @@ func Chance(e dist.Estimate) Answer {
 }
 
 // numbers returns the kinds of a value, which must be numeric.
-func numbers(f plan.SummaryFunc, v *random.Value, digits dist.Digits) (random.Kinds, error) {
+func numbers(f plan.SummaryFunc, v Value, digits dist.Digits) (random.Kinds, error) {
 	kinds, err := v.Kinds(digits)
 	if err == nil && !kinds.Numeric {
 		err = fault.New(fault.Invalid, "%s needs numbers, but its argument can be text or a blob", name(f))
@@ -99,7 +118,7 @@ func numbers(f plan.SummaryFunc, v *random.Value, digits dist.Digits) (random.Ki
 	return kinds, err
 }
 
-func moment(f plan.SummaryFunc, v *random.Value) (Answer, error) {
+func moment(f plan.SummaryFunc, v Value) (Answer, error) {
 	if _, err := numbers(f, v, dist.Moment); err != nil {
 		return Answer{}, err
 	}
@@ -115,20 +134,26 @@ func moment(f plan.SummaryFunc, v *random.Value) (Answer, error) {
 	return number(m.Variance), nil
 }
 
-func quantile(v *random.Value, q float64, bounded bool) (Answer, error) {
+func quantile(v Value, q float64, bounded bool) (Answer, error) {
 	found, err := v.Quantile(q)
 	a := Answer{Value: found.Value, Lo: found.Value, Hi: found.Value, Number: found.Rank}
-	if err == nil && bounded && !found.Rank.Exact() {
-		if a.Lo, err = beyond(v, q, -1, found); err == nil {
-			a.Hi, err = beyond(v, q, 1, found)
-		}
+	if err != nil || !bounded || found.Rank.Exact() {
+		return a, err
+	}
+	if sample, ok := v.(ordered); ok {
+		a.Lo, a.Hi = sample.Around(q)
+	} else if a.Lo, err = beyond(v, q, -1, found); err == nil {
+		a.Hi, err = beyond(v, q, 1, found)
+	}
+	if err == nil && a.Hi.IsNumber() && found.Value.Kind() >= value.Text {
+		err = fault.New(fault.TooLarge, "the quantile has no upper bound that is sure to hold")
 	}
 	return a, err
 }
 
 // beyond returns a value that is sure to be on one side of the true quantile: that
 // of a rank which is farther from q than it can be off.
-func beyond(v *random.Value, q, side float64, found random.Quantile) (value.Value, error) {
+func beyond(v Value, q, side float64, found random.Quantile) (value.Value, error) {
 	for off := found.Rank.Radius(); ; {
 		off = max(2.2*off, 0x1p-52*q)
 		rank := min(max(q+side*off, 0), 1)
@@ -144,15 +169,12 @@ func beyond(v *random.Value, q, side float64, found random.Quantile) (value.Valu
 		} else if off = max(off, radius/2); 0 < rank && rank < 1 {
 			continue
 		}
-		if side > 0 && found.Value.Kind() >= value.Text {
-			return value.Value{}, fault.New(fault.TooLarge, "the quantile has no upper bound that is sure to hold")
-		}
 		return value.Float(math.Inf(int(side))), nil
 	}
 }
 
 // top returns the k likeliest values. Among equally likely ones it takes the least.
-func top(v *random.Value, k int) (Answer, error) {
+func top(v Value, k int) (Answer, error) {
 	var rows []Row
 	cursor, err := v.Cursor(dist.Likeliest)
 	for err == nil {

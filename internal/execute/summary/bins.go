@@ -7,7 +7,6 @@ import (
 
 	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/execute/aggregate"
-	"github.com/pqsh/pqsh/internal/execute/random"
 	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/plan"
 	"github.com/pqsh/pqsh/internal/value"
@@ -21,7 +20,7 @@ const (
 )
 
 func errTooManyBins(f plan.SummaryFunc) error {
-	return fault.New(fault.TooLarge, "%s would have more than %d bins", name(f), maxBins)
+	return fault.Because(fault.Final, fault.TooLarge, "%s would have more than %d bins", name(f), maxBins)
 }
 
 func checkHistogram(f plan.SummaryFunc, args []value.Value) error {
@@ -49,7 +48,7 @@ func checkHistogram(f plan.SummaryFunc, args []value.Value) error {
 }
 
 // histogram returns a row for NULL, if it can occur, and one for each bin.
-func histogram(f plan.SummaryFunc, v *random.Value, args []value.Value) (rows []Row, err error) {
+func histogram(f plan.SummaryFunc, v Value, args []value.Value) (rows []Row, err error) {
 	kinds, err := numbers(f, v, dist.Absolute)
 	if err != nil {
 		return nil, err
@@ -79,7 +78,7 @@ func histogram(f plan.SummaryFunc, v *random.Value, args []value.Value) (rows []
 
 // equalEdges returns the edges of bins of one width. They are worked out as
 // fractions, so that a tenth is a tenth.
-func equalEdges(f plan.SummaryFunc, v *random.Value, args []value.Value, integer bool) ([]value.Value, error) {
+func equalEdges(f plan.SummaryFunc, v Value, args []value.Value, integer bool) ([]value.Value, error) {
 	var lo, hi, width *big.Rat
 	if len(args) == 3 {
 		lo, hi, width = aggregate.Exact(args[1]), aggregate.Exact(args[2]), aggregate.Exact(args[0])

@@ -8,7 +8,6 @@ import (
 
 	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/execute/aggregate"
-	"github.com/pqsh/pqsh/internal/execute/random"
 	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/plan"
 	"github.com/pqsh/pqsh/internal/value"
@@ -79,7 +78,7 @@ type Ranges struct {
 }
 
 // Chance returns the probability that the condition holds of a value, if that is numeric.
-func (r *Ranges) Chance(v *random.Value) (_ dist.Estimate, numeric bool, err error) {
+func (r *Ranges) Chance(v Value) (_ dist.Estimate, numeric bool, err error) {
 	if kinds, err := v.Kinds(dist.Relative); err != nil || !kinds.Numeric {
 		return dist.Estimate{}, false, err
 	}
@@ -102,7 +101,7 @@ func (r *Ranges) Chance(v *random.Value) (_ dist.Estimate, numeric bool, err err
 }
 
 // Between returns the bin from lo to hi, with the digits of a tail.
-func Between(v *random.Value, lo, hi value.Value) (Row, error) {
+func Between(v Value, lo, hi value.Value) (Row, error) {
 	wrong := fault.New(fault.Invalid, "a range needs numbers, and ends in ascending order")
 	if lo.IsNull() || hi.IsNull() || lo.Float() > hi.Float() {
 		return Row{}, wrong

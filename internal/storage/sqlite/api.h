@@ -27,6 +27,52 @@ struct sqlite3_vfs {
 	void (*others[9])(void); // xDlOpen to xCurrentTimeInt64
 };
 
+// Version 1 of a virtual table.
+typedef struct sqlite3_module sqlite3_module;
+typedef struct {
+	const sqlite3_module *pModule;
+	int nRef;
+	char *zErrMsg;
+} sqlite3_vtab;
+typedef struct {
+	sqlite3_vtab *pVtab;
+} sqlite3_vtab_cursor;
+typedef struct {
+	int nConstraint;
+	struct sqlite3_index_constraint {
+		int iColumn;
+		unsigned char op, usable;
+		int iTermOffset;
+	} *aConstraint;
+	int nOrderBy;
+	void *aOrderBy;
+	struct {
+		int argvIndex;
+		unsigned char omit;
+	} *aConstraintUsage;
+	int idxNum;
+	char *idxStr;
+	int needToFreeIdxStr, orderByConsumed;
+	double estimatedCost;
+	sqlite3_int64 estimatedRows;
+} sqlite3_index_info;
+struct sqlite3_module {
+	int iVersion;
+	void (*xCreate)(void);
+	int (*xConnect)(sqlite3 *, void *, int, const char *const *, sqlite3_vtab **, char **);
+	int (*xBestIndex)(sqlite3_vtab *, sqlite3_index_info *);
+	int (*xDisconnect)(sqlite3_vtab *);
+	int (*xDestroy)(sqlite3_vtab *);
+	int (*xOpen)(sqlite3_vtab *, sqlite3_vtab_cursor **);
+	int (*xClose)(sqlite3_vtab_cursor *);
+	int (*xFilter)(sqlite3_vtab_cursor *, int, const char *, int, sqlite3_value **);
+	int (*xNext)(sqlite3_vtab_cursor *);
+	int (*xEof)(sqlite3_vtab_cursor *);
+	int (*xColumn)(sqlite3_vtab_cursor *, sqlite3_context *, int);
+	int (*xRowid)(sqlite3_vtab_cursor *, sqlite3_int64 *);
+	void (*others[12])(void); // from xUpdate on
+};
+
 enum {
 	SQLITE_OK = 0, SQLITE_ERROR = 1, SQLITE_BUSY = 5, SQLITE_NOMEM = 7, SQLITE_IOERR = 10,
 	SQLITE_CANTOPEN = 14, SQLITE_TOOBIG = 18, SQLITE_CONSTRAINT = 19, SQLITE_MISMATCH = 20,
@@ -41,7 +87,7 @@ enum {
 	SQLITE_INNOCUOUS = 0x200000,
 
 	SQLITE_PRAGMA = 19, SQLITE_LIMIT_FUNCTION_ARG = 6, SQLITE_FCNTL_HAS_MOVED = 20, SQLITE_FCNTL_SIZE_LIMIT = 36,
-	SQLITE_TXN_READ = 1,
+	SQLITE_TXN_READ = 1, SQLITE_INDEX_CONSTRAINT_EQ = 2,
 };
 
 #define SQLITE_TRANSIENT ((void (*)(void *))-1)
@@ -95,6 +141,12 @@ sqlite3_value *sqlite3_column_value(sqlite3_stmt *, int);
 int sqlite3_create_function(sqlite3 *, const char *, int, int, void *,
 	void (*)(sqlite3_context *, int, sqlite3_value **),
 	void (*)(sqlite3_context *, int, sqlite3_value **), void (*)(sqlite3_context *));
+int sqlite3_create_window_function(sqlite3 *, const char *, int, int, void *,
+	void (*)(sqlite3_context *, int, sqlite3_value **), void (*)(sqlite3_context *), void (*)(sqlite3_context *),
+	void (*)(sqlite3_context *, int, sqlite3_value **), void (*)(void *));
+int sqlite3_create_module(sqlite3 *, const char *, const sqlite3_module *, void *);
+int sqlite3_declare_vtab(sqlite3 *, const char *);
+int sqlite3_vtab_in(sqlite3_index_info *, int, int);
 void *sqlite3_user_data(sqlite3_context *);
 void *sqlite3_aggregate_context(sqlite3_context *, int);
 int sqlite3_value_type(sqlite3_value *);
@@ -106,6 +158,8 @@ const unsigned char *sqlite3_value_text(sqlite3_value *);
 const void *sqlite3_value_blob(sqlite3_value *);
 void sqlite3_result_int64(sqlite3_context *, sqlite3_int64);
 void sqlite3_result_double(sqlite3_context *, double);
+void sqlite3_result_text(sqlite3_context *, const char *, int, void (*)(void *));
+void sqlite3_result_blob(sqlite3_context *, const void *, int, void (*)(void *));
 void sqlite3_result_error(sqlite3_context *, const char *, int);
 void sqlite3_result_error_nomem(sqlite3_context *);
 

@@ -52,9 +52,9 @@ int pq_abandon(sqlite3_stmt *stmt) {
 	return SQLITE_NOMEM;
 }
 
-// pq_fetch refills b by stepping. It returns SQLITE_ROW if more rows may follow.
-int pq_fetch(sqlite3_stmt *stmt, pq_batch *b) {
-	for (b->len = 0, b->used = 0; !full(b); b->len++) {
+// fill adds rows to b by stepping. It returns SQLITE_ROW if more rows may follow.
+static int fill(sqlite3_stmt *stmt, pq_batch *b) {
+	for (; !full(b); b->len++) {
 		int rc = sqlite3_step(stmt);
 		if (rc != SQLITE_ROW) return rc;
 		for (int c = 0; c < b->width; c++) {
@@ -62,6 +62,24 @@ int pq_fetch(sqlite3_stmt *stmt, pq_batch *b) {
 		}
 	}
 	return SQLITE_ROW;
+}
+
+// pq_fetch is fill for a batch that it empties first.
+int pq_fetch(sqlite3_stmt *stmt, pq_batch *b) {
+	b->len = 0, b->used = 0;
+	return fill(stmt, b);
+}
+
+// pq_fetch_worlds is pq_fetch for a statement that is run in each world from *lane up
+// to end. It notes each row's world in lanes.
+int pq_fetch_worlds(sqlite3_stmt *stmt, pq_batch *b, uint8_t *lanes, int *lane, int end) {
+	for (b->len = 0, b->used = 0; *lane < end; ++*lane) {
+		int from = b->len, rc = fill(stmt, b);
+		memset(lanes + from, *lane, b->len - from);
+		if (rc != SQLITE_DONE) return rc;
+		sqlite3_reset(stmt);
+	}
+	return SQLITE_DONE;
 }
 
 // rows_step is the aggregate pq_rows(...), which collects its arguments. SQLite

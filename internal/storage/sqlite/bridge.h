@@ -38,6 +38,24 @@ typedef struct {
 	bool covered;              // no statement of the user's has counted since, and none is writing
 } pq_conn;
 
+// pq_column is a value.Column. One that varies has 64 values for each row.
+typedef struct {
+	const uint8_t *kinds;
+	const uint64_t *bits;
+	const char *bytes;
+	bool varies;
+} pq_column;
+
+// pq_table is a storage.WorldTable.
+typedef struct {
+	const char *definition;
+	int rows;
+	const uint64_t *present;
+	const int64_t *copies; // NULL if each row has one
+	const pq_column *columns;
+	const int *lane; // the world that is being read
+} pq_table;
+
 #define PQ_MEMORY_PREFIX "/:memory:/"
 
 int pq_configure(pq_conn *);
@@ -56,6 +74,10 @@ int pq_register_changes(pq_conn *);
 pq_counters pq_changes(pq_conn *);
 void pq_restore_changes(pq_conn *, pq_counters);
 bool pq_calls_changes(sqlite3 *, const char *explain);
+
+int pq_register_sums(sqlite3 *);
+int pq_register_table(sqlite3 *, const char *name, pq_table *);
+int pq_fetch_worlds(sqlite3_stmt *, pq_batch *, uint8_t *lanes, int *lane, int end);
 
 int pq_fetch(sqlite3_stmt *, pq_batch *);
 int pq_abandon(sqlite3_stmt *);

@@ -67,7 +67,7 @@ func definition(stage storage.Stage) (table string, creates, drops []string) {
 	selected, view := slices.Clone(stage.Columns), false
 	for c, column := range stage.Columns {
 		kind := stage.Types[c]
-		declared, numbers := declaredType(kind.Affinity, stage.Rows, c)
+		declared, numbers := declaredType(kind.Affinity, len(stage.Rows), func(i int) value.Value { return stage.Rows[i][c] })
 		if stage.Converts {
 			declared = map[storage.Affinity]string{storage.Text: "TEXT", storage.Numeric: "NUMERIC"}[kind.Affinity]
 		}
@@ -93,12 +93,12 @@ func definition(stage storage.Stage) (table string, creates, drops []string) {
 }
 
 // declaredType returns a type with the wanted affinity that converts none of
-// column c's values, and whether any is a number. Values that their affinity
+// a column's values, and whether any is a number. Values that their affinity
 // would convert come only from a compound SELECT, where SQLite drops it too.
-func declaredType(affinity storage.Affinity, rows [][]value.Value, c int) (declared string, numbers bool) {
+func declaredType(affinity storage.Affinity, rows int, at func(row int) value.Value) (declared string, numbers bool) {
 	var integers, reals, wholeReals, numerals bool
-	for _, row := range rows {
-		switch v := row[c]; v.Kind() {
+	for row := range rows {
+		switch v := at(row); v.Kind() {
 		case value.Integer:
 			integers = true
 		case value.Real:

@@ -1,0 +1,147 @@
+package execute
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/pqsh/pqsh/internal/execute/keys"
+	"github.com/pqsh/pqsh/internal/fault"
+	"github.com/pqsh/pqsh/internal/plan"
+	"github.com/pqsh/pqsh/internal/value"
+	"github.com/pqsh/pqsh/lineage"
+)
+
+// This file does the work of a simulation that is the same in all worlds, and explains it.
+
+func (q *Query) readFeed(feed *plan.Feed) error {
+	t, done, err := q.read(feed.Stage)
+	if err != nil {
+		return err
+	}
+	defer done()
+	if !feed.Grouped {
+		return q.simulation.AddRows(feed, t)
+	}
+	types, err := stageTypes(feed.Stage, t)
+	if err != nil {
+		return err
+	}
+	var unanswered [][]value.Value
+	if feed.Domain != nil {
+		unanswered = q.unanswered(feed.Stage, t)
+	}
+	return q.simulation.AddGroups(feed, t, types, unanswered)
+}
+
+// maxClosure limits the rows of a recursion over all stored rows. They may have no
+// end, though those of each world do.
+const maxClosure = 2_000_000
+
+var errRecursInEachWorld = fault.New(fault.Unsupported, "this recursion must be run in each world")
+
+// reach grounds a recursion. Each row that it may have gets a variable, which its inputs then define.
+func (q *Query) reach(stage *plan.Stage) error {
+	types, err := q.DB.Types(q.ctx, stage.Closure, stage.Keys, stage.Keys)
+	if err != nil {
+		return err
+	}
+	rows, err := q.DB.Query(q.ctx, fmt.Sprint(stage.Closure, " LIMIT ", maxClosure), q.Args...)
+	if err != nil {
+		return fault.Move(err, fault.Nowhere)
+	} else if len(rows) == maxClosure {
+		return errRecursInEachWorld
+	}
+	index, columns, variables := keys.New(stage.Keys), make([]value.Column, stage.Keys), make([]lineage.Expr, len(rows))
+	number := func(tuple []value.Value) int {
+		for c, v := range tuple {
+			columns[c] = value.Column{Kinds: columns[c].Kinds[:0], Bits: columns[c].Bits[:0], Bytes: columns[c].Bytes[:0]}
+			columns[c].Append(v)
+		}
+		return int(index.Add(nil, columns)[0])
+	}
+	for i, row := range rows {
+		number(row)
+		variables[i] = q.reader.Store.Coin(0.5) // which is never tossed
+		rows[i] = append(row, value.Int(int64(variables[i])))
+	}
+	if err := q.temp.create(stage.Name, append(types, numeric), rows, &tableOptions{lineage: true}); err != nil {
+		return err
+	}
+	t, done, err := q.read(stage)
+	if err != nil {
+		return err
+	}
+	defer done()
+	conds := make([][]lineage.Expr, len(rows))
+	for g := range t.Groups() {
+		// Of rows that are equal but not the same, a world has whichever comes first.
+		i := number(t.Tuple(nil, g))
+		if i >= len(rows) || !t.Uniform() {
+			return errRecursInEachWorld
+		}
+		conds[i] = t.Conds(g)
+	}
+	return q.simulation.Recur(variables, conds)
+}
+
+// describeFeed says what is done with a stage's rows, if it is a feed.
+func (q *Query) describeFeed(stage *plan.Stage, r *stageReport) (step, detail string, rows int) {
+	if q.Plan.Simulation == nil {
+		return "", "", 0
+	}
+	i := slices.IndexFunc(q.Plan.Simulation.Feeds, func(f *plan.Feed) bool { return f.Stage == stage })
+	if i < 0 {
+		return "", "", 0
+	}
+	switch feed := q.Plan.Simulation.Feeds[i]; {
+	case feed.Grouped:
+		detail = describe(stage)
+		for _, rank := range feed.Ranks {
+			detail += "; " + plan.RankNames[rank.Func]
+		}
+		return "kernels", detail, r.groups
+	case feed.Of != "":
+		return "draw", "the rows of " + feed.Of, r.inputRows[0]
+	}
+	return "draw", "its rows", r.inputRows[0]
+}
+
+// explainSimulation says what is run in each world, and what is not.
+func (q *Query) explainSimulation(e *Explanation) {
+	sim := q.Plan.Simulation
+	if sim == nil {
+		return
+	}
+	for _, view := range sim.Views {
+		e.add(view.Name, "each world", view.SQL, sizes{})
+	}
+	var ways []string
+	has := func(is func(*plan.Feed) bool) bool { return slices.ContainsFunc(sim.Feeds, is) }
+	if sim.SQL == "" || has(func(f *plan.Feed) bool { return f.Of == "" }) {
+		ways = append(ways, "scans, filters and joins once")
+	}
+	if slices.ContainsFunc(q.Plan.Stages, func(stage *plan.Stage) bool { return stage.Rule == plan.Reach }) {
+		ways = append(ways, "recursion 64 worlds to a word")
+	}
+	if has(func(f *plan.Feed) bool { return f.Grouped }) {
+		ways = append(ways, "aggregates by kernels")
+	}
+	switch {
+	case sim.SQL == "":
+		ways = append(ways, "answers 64 worlds to a word")
+	case ways == nil:
+		ways = append(ways, "the whole query in each world")
+	default:
+		ways = append(ways, "the rest in each world")
+	}
+	if sim.SQL != "" {
+		e.add("answer", "each world", sim.SQL, sizes{})
+	}
+	var s sizes
+	if e.analyzed {
+		worlds, _ := q.simulation.Drawn()
+		s = sizes{rows: value.Int(worlds), ms: milliseconds(q.report.simulating)}
+	}
+	e.add("answer", "simulate", strings.Join(ways, "; "), s)
+}

@@ -1,0 +1,180 @@
+package execute
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/pqsh/pqsh/internal/dist"
+	"github.com/pqsh/pqsh/internal/execute/summary"
+	"github.com/pqsh/pqsh/internal/fault"
+	"github.com/pqsh/pqsh/internal/meter"
+	"github.com/pqsh/pqsh/internal/plan"
+	"github.com/pqsh/pqsh/internal/simulate"
+	"github.com/pqsh/pqsh/internal/storage"
+	"github.com/pqsh/pqsh/internal/value"
+)
+
+// These stand for the settings that ask for exact answers, when a query is simulated.
+const (
+	simulatedTolerance  = 0.01
+	simulatedConfidence = 0.999
+)
+
+func (s Settings) whenSimulated() (tolerance, confidence float64) {
+	if tolerance, confidence = s.Tolerance, s.Confidence; tolerance == dist.AutoTolerance {
+		tolerance = simulatedTolerance
+	}
+	if confidence == 1 {
+		confidence = simulatedConfidence
+	}
+	return tolerance, confidence
+}
+
+// beginSimulation makes ready for one, if the plan has one.
+func (q *Query) beginSimulation() error {
+	if q.Plan.Simulation == nil {
+		return nil
+	}
+	tolerance, confidence := q.settings.whenSimulated()
+	if tolerance == 0 && q.Worlds == 0 {
+		return fault.Because(fault.Final, fault.Invalid, "no number of worlds can meet a tolerance of 0: write SIMULATE n WORLDS, or SET tolerance = auto")
+	}
+	open, err := q.DB.Scratch(q.ctx)
+	q.accuracy.simulated, q.simulation = true, &simulate.Run{
+		Model: simulate.NewModel(q.ctx, q.reader.Store), Open: open, Views: q.Plan.Simulation.Views, Args: q.Args,
+		Seed: uint64(q.settings.Seed), Worlds: q.Worlds, Tolerance: tolerance, Risk: 1 - confidence, Progress: q.progress,
+	}
+	return err
+}
+
+// simulate reads the feeds, draws the worlds, and returns the result.
+func (q *Query) simulate() ([][]value.Value, error) {
+	for _, feed := range q.Plan.Simulation.Feeds {
+		if err := q.readFeed(feed); err != nil {
+			return nil, err
+		}
+	}
+	if start := time.Now(); q.report != nil {
+		defer func() { q.report.simulating = time.Since(start) }()
+	}
+	switch {
+	case q.Plan.Simulation.SQL == "":
+		return q.drawAnswers()
+	case q.Plan.Answer.Summaries != nil:
+		return q.sampleGroups()
+	}
+	var rows [][]value.Value
+	types, err := q.simulation.Answers(q.Plan.Simulation.SQL, len(q.Plan.Columns), func(row []value.Value, chance dist.Estimate) {
+		row, _ = q.appendChance(row, chance) // which refuses nothing that was simulated
+		rows = append(rows, row)
+	})
+	if err != nil {
+		return nil, err
+	}
+	var collations []value.Collation
+	for _, t := range types {
+		collations = append(collations, t.Collation)
+	}
+	q.types = append(types, slices.Repeat([]storage.Type{numeric}, len(q.Plan.Names)-len(types))...)
+	return q.finish(collations, rows)
+}
+
+// drawAnswers answers from the lineage of the plan's last stage.
+func (q *Query) drawAnswers() (rows [][]value.Value, err error) {
+	t, done, err := q.read(q.Plan.Answer)
+	if err != nil {
+		return nil, err
+	}
+	done()
+	chances, err := q.simulation.Chances(t)
+	tab := meter.NewTab(q.ctx)
+	for g := 0; g < len(chances) && err == nil; g++ {
+		if err = tab.Charge(16); chances[g].P > 0 {
+			row, _ := q.answerRow(t, g, t.Tuple(nil, g), chances[g])
+			rows = append(rows, row)
+		}
+	}
+	if err := cmp.Or(err, q.learnTypes(t)); err != nil {
+		return nil, err
+	}
+	return q.finish(q.collations(t), rows)
+}
+
+func (q *Query) sampleGroups() (_ [][]value.Value, err error) {
+	stage := q.Plan.Answer
+	s := &summarising{Query: q, stage: stage, types: make([]storage.Type, stage.Keys+len(stage.Fixed))}
+	if err := s.checkConstants(); err != nil {
+		return nil, err
+	}
+	if s.sampled, s.types, err = q.simulation.Groups(q.Plan); err != nil {
+		return nil, err
+	}
+	params, err := q.paramsOf(stage, s.types, len(s.sampled), s.tuple)
+	if err != nil {
+		return nil, err
+	}
+	for g, group := range s.sampled {
+		s.groups = append(s.groups, summarised{params: params[g], exists: group.Exists, calls: make([]called, len(stage.Summaries))})
+	}
+	q.summaries = s
+	return s.answer(asWritten)
+}
+
+// answerSampled is answer for the groups of a simulation.
+func (s *summarising) answerSampled(ask request) ([][]value.Value, error) {
+	for g, group := range s.sampled {
+		for i, call := range s.stage.Summaries {
+			law, own := &group.Laws[call.Quantity], &s.groups[g].calls[i]
+			if own.done {
+				continue
+			}
+			if err := cmp.Or(s.answerCall(g, call, own, func(int) summary.Value { return law }, ask), s.ctx.Err()); err != nil {
+				return nil, fault.Conclude(fault.Place(err, call.Pos))
+			}
+			if own.done = true; call.Func <= plan.Stddev && law.Thin() {
+				s.note("a mean or variance rests on few worlds, or on a value that never varied, so its bounds cannot be trusted: " +
+					"worlds that were not drawn may matter. SIMULATE more WORLDS, or ask for a PROBABILITY or QUANTILE")
+			}
+		}
+	}
+	return s.finish()
+}
+
+// NoteLastResort says that a query was simulated without being asked to be.
+func (q *Query) NoteLastResort() {
+	tolerance, _ := q.settings.whenSimulated()
+	q.note("no exact answer was within reach, so the query was simulated, to a tolerance of %g", tolerance)
+}
+
+// simulationNotices say how good the answers of a finished simulation are.
+func (q *Query) simulationNotices() []string {
+	if q.simulation == nil || q.page == nil || q.page.source == nil {
+		return nil
+	}
+	worlds, unseen := q.simulation.Drawn()
+	_, confidence := q.settings.whenSimulated()
+	widest, notice := q.accuracy.widest, fmt.Sprintf("sampled %d worlds: ", worlds)
+	if radius := max(widest[ofProbability], widest[ofBin]); radius > 0 {
+		notice += "probabilities are within " + roundedUp(radius) + "; "
+	}
+	if widest[ofRank] > 0 {
+		notice += "quantiles' ranks are within " + roundedUp(widest[ofRank]) + "; "
+	}
+	if widest[ofMean] > 0 {
+		notice += "means and variances are within their LOWER_BOUND and UPPER_BOUND; "
+	}
+	if stage := q.Plan.Answer; !stage.OneRow || slices.ContainsFunc(stage.Summaries, func(call plan.Summary) bool { return call.Func >= plan.TopK }) {
+		notice += "what was never seen is not listed, and is less likely than " + roundedUp(unseen) + "; "
+	}
+	return []string{notice + fmt.Sprintf("all bounds hold together with probability %g", confidence)}
+}
+
+// roundedUp spells a bound in two digits.
+func roundedUp(bound float64) string {
+	scale := math.Pow10(1 - int(math.Floor(math.Log10(bound))))
+	return strconv.FormatFloat(math.Ceil(bound*scale)/scale, 'g', 2, 64)
+}

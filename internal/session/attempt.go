@@ -1,0 +1,111 @@
+package session
+
+import (
+	"github.com/pqsh/pqsh/internal/execute"
+	"github.com/pqsh/pqsh/internal/fault"
+	"github.com/pqsh/pqsh/internal/plan"
+	"github.com/pqsh/pqsh/internal/simulate"
+	"github.com/pqsh/pqsh/internal/token"
+	"github.com/pqsh/pqsh/internal/tuning"
+	"github.com/pqsh/pqsh/internal/value"
+)
+
+// A query is tried exactly, unless SIMULATE stands before it. If it is out of reach it is
+// simulated, where the settings allow that, and is otherwise refused with that advice.
+
+// countWorlds reads the number of SIMULATE n WORLDS.
+func (st *statement) countWorlds() error {
+	if st.Worlds == nil {
+		return nil
+	}
+	var n value.Value
+	if kind := st.Worlds[0].Kind; len(st.Worlds) == 1 && (kind == token.Number || kind == token.Param) {
+		rows, err := st.db.Query(st.ctx, "SELECT "+st.Worlds.String(), st.args...)
+		if err != nil {
+			return fault.Move(err, st.Worlds[0].Pos)
+		}
+		n = value.Canonical(rows[0][0], value.Binary)
+	}
+	if st.worlds = n.Int(); n.Kind() != value.Integer || st.worlds < 1 || st.worlds > simulate.MaxWorlds {
+		given := st.Worlds.String()
+		if st.Worlds[0].Kind == token.Param {
+			given = n.SQL()
+		}
+		return fault.At(fault.Invalid, st.Worlds[0].Pos, "SIMULATE needs a whole number of worlds from 1 to %.0g, not %.40s", float64(simulate.MaxWorlds), given)
+	}
+	return nil
+}
+
+// maySample reports whether the settings allow a simulation that was not asked for.
+func (st *statement) maySample() bool {
+	return st.settings.Confidence < 1 && st.settings.Tolerance != 0
+}
+
+// outOfReach reports whether an error refuses a query that a simulation might answer.
+func outOfReach(err error) bool {
+	return (fault.Is(err, fault.Unsupported) || fault.Is(err, fault.TooLarge)) && fault.DetailOf(err).Cause != fault.Final
+}
+
+func adviseSimulating(err error) error {
+	return fault.Extend(err, ". For an answer from sampled worlds, put SIMULATE before the query")
+}
+
+// attempt does some work on the statement's query, by the first way that can answer it.
+// It returns no query if the work failed, or if the query is certain.
+func (st *statement) attempt(work func(*execute.Query) error) (*execute.Query, error) {
+	if !st.settings.uncertainty || !st.catalog.AnyUncertain() {
+		return nil, nil
+	}
+	if err := st.checkSyntax(); err != nil {
+		return nil, err
+	}
+	if st.Simulate {
+		return st.simulate(nil, work)
+	}
+	q, err := st.try(plan.Options{}, nil, work)
+	if err == nil {
+		return q, nil
+	}
+	if !outOfReach(err) || st.Drawing != "" || !st.db.InTransaction() || !st.canSimulate() {
+		return nil, st.locate(err)
+	} else if !st.maySample() {
+		return nil, adviseSimulating(err)
+	}
+	return st.simulate(q, work)
+}
+
+func (st *statement) canSimulate() bool {
+	_, err := st.rewrite(plan.Options{Simulate: true, Lifting: plan.Tuned})
+	return err == nil
+}
+
+// simulate lifts as much out of the worlds as it can. Some rows turn out not to allow
+// that, and a fault in the query is best reported from the query as it was written.
+func (st *statement) simulate(failed *execute.Query, work func(*execute.Query) error) (*execute.Query, error) {
+	for lifting := plan.Lifting(tuning.Of(st.ctx).Lifting); ; lifting-- {
+		q, err := st.try(plan.Options{Simulate: true, Lifting: lifting}, failed, work)
+		if st.simulated = q != nil; err == nil {
+			if q != nil && !st.Simulate {
+				q.NoteLastResort()
+			}
+			return q, nil
+		}
+		again := fault.Is(err, fault.Unsupported) || fault.Is(err, fault.Invalid)
+		if failed = q; !again || fault.DetailOf(err).Cause == fault.Final || lifting == plan.Whole || !st.db.InTransaction() {
+			return nil, st.locate(err)
+		}
+	}
+}
+
+// try does the work on one plan, and leaves no temporary table if it fails.
+func (st *statement) try(options plan.Options, after *execute.Query, work func(*execute.Query) error) (*execute.Query, error) {
+	p, err := st.rewrite(options)
+	if p == nil || err != nil {
+		return nil, err
+	}
+	q, err := st.query(p, after)
+	if err != nil {
+		return nil, err
+	}
+	return q, st.db.Atomically(st.ctx, func() error { return work(q) })
+}

@@ -1,0 +1,123 @@
+// Package simulate answers a query from sampled worlds.
+//
+// A Model is the query's feeds: rows with lineage, which are read once. A Run draws them
+// 64 worlds at a time on every core, has SQLite run the rest of the query in each
+// world, and tallies the rows in the order of their worlds, whichever core gave them.
+//
+//	model.go       feeds of rows, and recursion
+//	groups.go      feeds of groups, with sums.go and ranks.go
+//	run.go         drawing worlds, with queue.go and progress.go
+//	answers.go     the tally of answers
+//	summaries.go   the tally of groups, with law.go and moments.go
+//	confidence.go  how many worlds to draw, and bounds that hold together
+package simulate
+
+import (
+	"cmp"
+	"context"
+	"slices"
+
+	"github.com/pqsh/pqsh/internal/execute/keys"
+	"github.com/pqsh/pqsh/internal/execute/pctable"
+	"github.com/pqsh/pqsh/internal/meter"
+	"github.com/pqsh/pqsh/internal/plan"
+	"github.com/pqsh/pqsh/internal/simulate/sample"
+	"github.com/pqsh/pqsh/internal/storage"
+	"github.com/pqsh/pqsh/internal/value"
+	"github.com/pqsh/pqsh/lineage"
+)
+
+// Model is what the worlds of a query are drawn from.
+type Model struct {
+	*sample.Circuit
+	ctx   context.Context
+	store *lineage.Store
+	feeds []feed
+}
+
+// feed makes a table for one core, and a function that fills it with a word of worlds.
+type feed func() (_ storage.WorldTable, fill func(*sample.Worlds) error, _ error)
+
+// NewModel returns a model with no feeds.
+func NewModel(ctx context.Context, store *lineage.Store) *Model {
+	return &Model{Circuit: sample.NewCircuit(ctx, store), ctx: ctx, store: store}
+}
+
+// AddRows adds a feed of the rows that were read for it.
+func (m *Model) AddRows(f *plan.Feed, t *pctable.Table) error {
+	types, err := t.Types()
+	if err != nil {
+		return err
+	}
+	rows, order := t.Rows(0), make([]int32, t.Len())
+	for i := range order {
+		order[i] = int32(i)
+	}
+	width := len(rows.Args) - f.Sorted
+	err = meter.Sort(m.ctx, order, func(a, b int32) int {
+		for c := width; c < len(rows.Args); c++ {
+			if sign := rows.Args[c].Compare(int(a), int(b), rows.Collations[c]); sign != 0 {
+				return sign
+			}
+		}
+		return int(a - b)
+	})
+	table := storage.WorldTable{Name: f.Name, Copies: rows.Weights}
+	for c, values := range rows.Args[:width] {
+		err = cmp.Or(err, keys.Reorder(m.ctx, &values.Kinds, order), keys.Reorder(m.ctx, &values.Bits, order))
+		column := storage.WorldColumn{Name: plan.ColumnName(c), Type: types[c], Values: values}
+		if f.Columns != nil {
+			column.Name, column.Hidden = f.Columns[c].Name, f.Columns[c].Hidden
+		}
+		table.Columns = append(table.Columns, column)
+	}
+	if err := cmp.Or(err, keys.Reorder(m.ctx, &table.Copies, order), keys.Reorder(m.ctx, &rows.Conds, order)); err != nil {
+		return err
+	}
+	return m.addTable(table, rows.Conds)
+}
+
+func (m *Model) addTable(table storage.WorldTable, conds []lineage.Expr) error {
+	wires, err := m.Connect(conds)
+	m.add(wires, func() (storage.WorldTable, func(*sample.Worlds) error, error) {
+		own := table
+		own.Present = make([]uint64, len(wires))
+		return own, func(w *sample.Worlds) error {
+			w.Gather(own.Present, wires)
+			return nil
+		}, nil
+	})
+	return err
+}
+
+// add adds a feed of some wires. If they are certain, a table is filled only once.
+func (m *Model) add(wires []sample.Wire, f feed) {
+	certain := !slices.ContainsFunc(wires, func(x sample.Wire) bool { return x != sample.Always })
+	m.feeds = append(m.feeds, func() (storage.WorldTable, func(*sample.Worlds) error, error) {
+		table, fill, err := f()
+		filled := false
+		return table, func(w *sample.Worlds) error {
+			if filled {
+				return nil
+			}
+			filled = certain
+			return fill(w)
+		}, err
+	})
+}
+
+// columnsOf returns some rows as the columns of a table.
+func columnsOf(types []storage.Type, rows int, row func(dst []value.Value, i int) []value.Value) []storage.WorldColumn {
+	columns := make([]storage.WorldColumn, len(types))
+	for c := range columns {
+		columns[c] = storage.WorldColumn{Name: plan.ColumnName(c), Type: types[c]}
+	}
+	var values []value.Value
+	for i := range rows {
+		values = row(values[:0], i)
+		for c, v := range values {
+			columns[c].Values.Append(v)
+		}
+	}
+	return columns
+}

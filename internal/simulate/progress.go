@@ -1,0 +1,44 @@
+package simulate
+
+import (
+	"fmt"
+	"math"
+	"sync/atomic"
+	"time"
+)
+
+// Progress is how far a simulation has got. It may be read from any goroutine.
+type Progress struct {
+	done, wanted atomic.Int64
+	began        atomic.Pointer[time.Time]
+}
+
+func (p *Progress) begin() {
+	p.done.Store(0)
+	p.began.Store(new(time.Now()))
+}
+
+// Status spells the worlds that are done and the time that is left, or is "" before the first is drawn.
+func (p *Progress) Status() string {
+	began, done, wanted := p.began.Load(), p.done.Load(), p.wanted.Load()
+	if began == nil {
+		return ""
+	}
+	status := fmt.Sprintf("simulating: %d of %d worlds", done, wanted)
+	if done > 0 {
+		left := time.Since(*began).Seconds() * float64(max(wanted-done, 0)) / float64(done)
+		status += ", about " + (time.Duration(min(math.Ceil(left), 1e9)) * time.Second).String() + " left"
+	}
+	return status
+}
+
+// Stopped says how far a simulation had got when it was stopped, and how many worlds
+// would have been done in good time. It returns false if it had not begun.
+func (p *Progress) Stopped() (done, wanted, fitting int64, begun bool) {
+	done = p.done.Load()
+	if fitting = done * 4 / 5; fitting > 0 {
+		unit := power(max(int(math.Log10(float64(fitting)))-1, 0))
+		fitting -= fitting % unit
+	}
+	return done, p.wanted.Load(), fitting, p.began.Load() != nil
+}

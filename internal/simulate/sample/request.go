@@ -1,0 +1,141 @@
+package sample
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"math/bits"
+	"slices"
+	"sync/atomic"
+
+	"github.com/pqsh/pqsh/internal/dist"
+	"github.com/pqsh/pqsh/internal/dtree"
+	"github.com/pqsh/pqsh/internal/fault"
+	"github.com/pqsh/pqsh/internal/parallel"
+	"github.com/pqsh/pqsh/lineage"
+)
+
+const (
+	// jobWords is the number of words that a core draws at a time.
+	jobWords = 256
+	// maxWorlds limits the worlds of one estimate: some hours' worth.
+	maxWorlds = 1 << 34
+	// fineRelative is the least share of itself that a rare event is sampled to.
+	fineRelative = 0.001
+)
+
+// Request asks for an estimate of lineage that cannot be compiled, and says how good it must be.
+type Request struct {
+	Ctx   context.Context
+	Store *lineage.Store
+	Seed  uint64
+	// Margin is how far off a probability may be, except with a probability of
+	// Risk. Its relative part is aimed for where that takes few worlds.
+	Margin dist.Margin
+	Risk   float64
+	Trace  *dist.Trace
+}
+
+// jobs returns how many jobs estimate a mean of 0s and 1s within an error, by
+// Hoeffding's inequality. By that of Dvoretzky, Kiefer and Wolfowitz, as many
+// estimate a whole distribution function.
+func (r Request) jobs(err float64) (int, error) {
+	worlds := math.Log(2/r.Risk) / (2 * err * err)
+	if worlds > maxWorlds {
+		return 0, fault.New(fault.TooLarge, "sampling would need %.2g worlds: SET tolerance to a larger margin", worlds)
+	}
+	return int(worlds/(Lanes*jobWords)) + 1, nil
+}
+
+// run calls each on the words of some jobs.
+func (r Request) run(c *Circuit, first, jobs int, each func(job int, w *Worlds, word int64) error) error {
+	return parallel.Each(jobs, func(job int) (err error) {
+		w := c.Worlds(r.Ctx, r.Seed)
+		for i := 0; i < jobWords && err == nil; i++ {
+			err = each(job, w, int64(first+job)*jobWords+int64(i))
+		}
+		return cmp.Or(err, r.Ctx.Err())
+	})
+}
+
+// Chance estimates the probability that one of conds holds.
+func (r Request) Chance(conds []lineage.Expr) (dist.Estimate, error) {
+	c := NewCircuit(r.Ctx, r.Store)
+	roots, err := c.Connect(conds)
+	if err != nil {
+		return dist.Estimate{}, err
+	}
+	scale, name := 1.0, "world sampling"
+	trial := func(w *Worlds, word int64) (uint64, error) {
+		err := w.Draw(word)
+		return w.Any(roots), err
+	}
+	if u := newUnion(c, conds, roots); u != nil && u.total() < 1 {
+		scale, name, trial = u.total(), "karp-luby", u.chosenIsFirst
+	}
+	r.Trace.Count("any", name)
+	jobs, err := r.jobs(min(r.Margin.Absolute/scale, max(r.Margin.Relative/4, fineRelative)))
+	if err != nil {
+		return dist.Estimate{}, err
+	}
+	var hits atomic.Int64
+	err = r.run(c, 0, jobs, func(_ int, w *Worlds, word int64) error {
+		mask, err := trial(w, word)
+		hits.Add(int64(bits.OnesCount64(mask)))
+		return err
+	})
+	return Share(hits.Load(), int64(jobs)*jobWords*Lanes, func(float64) float64 { return r.Risk / 2 }).Scaled(scale), err
+}
+
+// Tree returns a tree whose law is that of an aggregate in the sampled worlds.
+// The probability of any range of codes is within the absolute margin.
+func (r Request) Tree(m *dtree.Monoid, conds []lineage.Expr, codes []int64) (*dtree.Node, error) {
+	r.Trace.Count((&dtree.Node{Kind: dtree.Combine, Monoid: m}).Name(), "world sampling")
+	jobs, err := r.jobs(r.Margin.Absolute / 2) // a range has two ends
+	if err != nil {
+		return nil, err
+	}
+	c := NewCircuit(r.Ctx, r.Store)
+	roots, err := c.Connect(conds)
+	if err != nil {
+		return nil, err
+	}
+	n := float64(jobs * jobWords * Lanes)
+	blocks, places, empties := dtree.Blocks{}, map[int64]int{}, n
+	// Jobs go a few at a time, so that only their codes are held.
+	const together = 16
+	for first := 0; first < jobs; first += together {
+		drawn := make([][]int64, min(together, jobs-first))
+		err := r.run(c, first, len(drawn), func(job int, w *Worlds, word int64) error {
+			err := w.Draw(word)
+			sums, some := w.fold(m, roots, codes)
+			for ; some != 0; some &= some - 1 {
+				drawn[job] = append(drawn[job], sums[bits.TrailingZeros64(some)])
+			}
+			return err
+		})
+		if err != nil {
+			return nil, err
+		}
+		for _, code := range slices.Concat(drawn...) {
+			at, ok := places[code]
+			if !ok {
+				at, places[code] = len(blocks.Values), len(blocks.Values)
+				blocks.Values, blocks.Probs = append(blocks.Values, code), append(blocks.Probs, 0)
+			}
+			blocks.Probs[at]++
+			empties--
+		}
+		if len(places) > dist.MaxValues {
+			return nil, fault.New(fault.TooLarge, "the sampled worlds have more than %d values: SET tolerance to a larger margin", dist.MaxValues)
+		}
+	}
+	tree := &dtree.Node{Kind: dtree.Combine, Monoid: m}
+	for i := range blocks.Probs {
+		blocks.Probs[i] /= n
+	}
+	if blocks.Ends, blocks.Rest = []int32{int32(len(places))}, []float64{empties / n}; len(places) > 0 {
+		tree.More = &dtree.More{Blocks: blocks}
+	}
+	return tree, nil
+}

@@ -1,0 +1,346 @@
+package rewrite
+
+import (
+	"slices"
+
+	"github.com/pqsh/pqsh/internal/ast"
+	"github.com/pqsh/pqsh/internal/fault"
+	"github.com/pqsh/pqsh/internal/plan"
+	"github.com/pqsh/pqsh/internal/schema"
+	"github.com/pqsh/pqsh/internal/token"
+	"github.com/pqsh/pqsh/internal/value"
+	"github.com/pqsh/pqsh/sql"
+)
+
+// A SELECT is lifted if the usual rules rewrite its FROM with only Boolean stages. That
+// and what they can rewrite of its WHERE become a feed, of groups if nothing is left
+// of the WHERE, and otherwise of rows. The rest is a SELECT over the feed.
+
+// errUnlifted says that a part of a query must be run in each world.
+var errUnlifted = fault.New(fault.Unsupported, "this part of the query must be run in each world")
+
+// ordersMatter reports whether the query may show the order of a subquery's rows, other than by a window.
+func (w *world) ordersMatter() bool {
+	return w.mentions("limit") || w.mentions(ast.OrderedAggregates...)
+}
+
+// boolean reports whether some stages, and those beneath them, only combine lineage.
+func (r *rewriter) boolean(stages []*plan.Stage) bool {
+	return !slices.ContainsFunc(append(r.beneath(stages...), stages...), func(stage *plan.Stage) bool {
+		return stage.Rule == plan.Group || stage.Rule == plan.Scalar
+	})
+}
+
+// varies reports whether an expression that was kept has parts that only a world can evaluate.
+func varies(e *ast.Expr) bool {
+	return e.Find(func(e *ast.Expr) bool { return e.Varies || e.Windowed || e.Kind == ast.Name }) != nil
+}
+
+func (r *rewriter) newFeed(stage *plan.Stage, grouped bool) *plan.Feed {
+	if !grouped {
+		stage.Name = "pq_rows" + stage.Name[len("pq_group"):]
+	}
+	feed := &plan.Feed{Stage: stage, Grouped: grouped}
+	r.world.feeds = append(r.world.feeds, feed)
+	return feed
+}
+
+// readStored gives a feed the rows of a table, with the columns that are named, or all that * has.
+func (r *rewriter) readStored(feed *plan.Feed, table *schema.Table, names map[string]bool, all bool) error {
+	s, t := &scope{rewriter: r}, &named{}
+	rows, err := s.stored(&ast.Source{Pos: feed.Pos}, table, t)
+	if err != nil {
+		return err
+	}
+	a := &arm{}
+	for i, c := range t.columns {
+		if i == 0 || all && !c.hidden || names[value.Lower(c.name)] {
+			a.columns, feed.Columns = append(a.columns, c.expr), append(feed.Columns, plan.FeedColumn{Name: c.name, Hidden: c.hidden})
+		}
+	}
+	a.add(rows, ast.Inner)
+	r.readInOrder(feed, a)
+	return nil
+}
+
+// readInOrder gives a feed the rows of an arm, in the order that loops over its stored tables would.
+func (r *rewriter) readInOrder(feed *plan.Feed, a *arm) {
+	for _, source := range a.from {
+		table, _ := r.catalog.Find(source.Path) // which has been found before
+		if table == nil {
+			continue
+		}
+		key := table.Key
+		if table.Rowid != "" {
+			key = []string{table.Rowid}
+		}
+		for _, name := range key {
+			a.columns, feed.Sorted = append(a.columns, ast.ColumnOf(source.Alias, name)), feed.Sorted+1
+		}
+	}
+	r.inputs[feed.Stage] = []input{{arm: a}}
+}
+
+// reads reports whether tokens name a CTE as a table.
+func reads(tokens token.List, with *withLevel, cte *ast.CTE) bool {
+	return slices.ContainsFunc(sql.Tables(tokens), func(use ast.TableUse) bool {
+		found, _ := with.find(use.Path)
+		return found == cte
+	})
+}
+
+// worthLifting reports whether a SELECT may be lifted, and would gain by it.
+func (r *rewriter) worthLifting(tokens token.List, with *withLevel) bool {
+	uses := sql.Tables(tokens)
+	for _, use := range uses {
+		// A recursive step sees one row at a time, and a recursion may end only by a LIMIT above it.
+		if cte, level := with.find(use.Path); cte != nil && reads(cte.Body, level, cte) &&
+			(slices.Contains(r.world.lowering, cte) || r.world.mentions("limit")) {
+			return false
+		}
+	}
+	return r.world.Lifting > plan.Whole && tokens[0].Is("select") && uses != nil && len(sql.Clause(tokens, "from")) > 0
+}
+
+// lifted is a SELECT whose block is to be a feed, with the rest bound over the block.
+type lifted struct {
+	*selection
+	where, order []*ast.Expr
+}
+
+// lift returns a SELECT and its ORDER BY over a feed, with its subqueries still to be lowered.
+func (r *rewriter) lift(tokens token.List, order []ast.Order, with *withLevel) (text string, ok bool) {
+	if !r.worthLifting(tokens, with) {
+		return "", false
+	}
+	l, err := r.split(tokens, order, with)
+	if err != nil { // which SQLite will find too, if it is the user's
+		return "", false
+	}
+	upper, over := l.overGroups()
+	if upper == nil {
+		if upper, over = l.overRows(); upper == nil {
+			return "", false
+		}
+	}
+	upper.Distinct = l.parsed.Distinct
+	for i, e := range l.bound {
+		upper.Items = append(upper.Items, ast.Item{Expr: over(e), Name: l.names[i], Aliased: true})
+	}
+	text = sql.PrintSelect(upper)
+	for i, key := range l.order {
+		text += map[bool]string{true: " ORDER BY ", false: ", "}[i == 0] + sortTerm(over(key), order[i])
+	}
+	return text, true
+}
+
+// split rewrites what it can of a SELECT's FROM and WHERE, and binds the rest.
+func (r *rewriter) split(tokens token.List, order []ast.Order, with *withLevel) (l lifted, err error) {
+	parsed, err := sql.ParseSelect(tokens)
+	if err != nil {
+		return l, err
+	}
+	s := &selection{scope: &scope{rewriter: r, env: env{with: with}, items: parsed.Items}, parsed: parsed, pos: tokens[0].Pos}
+	if s.block, err = s.from(parsed.From); err != nil {
+		return l, err
+	}
+	for _, cond := range parsed.Where {
+		if bound, err := s.bindRowwise([]*ast.Expr{cond}, "WHERE"); err == nil && bound[0].Find(func(e *ast.Expr) bool {
+			return e.Kind == ast.Random && !r.boolean([]*plan.Stage{r.subqueries[e.ID].stage})
+		}) == nil {
+			s.block.where = slices.Concat(s.block.where, bound)
+		} else {
+			l.where = append(l.where, cond)
+		}
+	}
+	if s.block = s.project(s.block, nil).block; !r.boolean(s.block.stages) {
+		return l, errUnlifted
+	}
+
+	l.selection, s.keeps, s.passes, s.host = s, true, true, &s.block
+	for _, item := range parsed.Items {
+		if err := s.addItem(item); err != nil {
+			return l, err
+		}
+	}
+	for i, term := range order {
+		key, err := s.bindSortKey(term.Expr)
+		if err == nil {
+			key, err = numberedKey(key, term.Expr, i, s.bound)
+		}
+		if l.order = append(l.order, key); err != nil {
+			return l, err
+		}
+	}
+	if l.where, err = s.bindAll(l.where); err == nil {
+		s.having, err = s.bindAll(parsed.Having)
+	}
+	return l, err
+}
+
+// overRows makes a feed of the block's rows. It returns the clauses of a SELECT over the
+// feed, and a function that rewrites expressions for it.
+func (l lifted) overRows() (*ast.Select, func(*ast.Expr) *ast.Expr) {
+	unordered := slices.ContainsFunc(l.block.from, func(source *ast.Source) bool { return source.Union != nil }) ||
+		slices.ContainsFunc(l.block.stages, func(stage *plan.Stage) bool { return stage.Rule == plan.Reach })
+	if unordered && (l.world.ordersMatter() || l.world.mentions("over")) {
+		return nil, nil
+	}
+	var keys []*ast.Expr
+	for i, term := range l.parsed.GroupBy {
+		key, err := l.groupKey(term, i)
+		if err != nil {
+			return nil, nil
+		}
+		keys = append(keys, groupTerm(key))
+	}
+	a := &arm{block: l.block}
+	for _, e := range slices.Concat(l.bound, l.where, keys, l.having, l.order) {
+		e.Find(func(e *ast.Expr) bool {
+			if e.Kind == ast.Column && indexOf(a.columns, e) < 0 {
+				a.columns = append(a.columns, e)
+			}
+			return false
+		})
+	}
+	a.columns = padded(a.columns, 1)
+	feed, rows := l.newFeed(l.newStage(plan.Group, l.pos, 0), false), &side{source: ast.Source{Alias: l.newAlias()}}
+	l.readInOrder(feed, a)
+	over := func(e *ast.Expr) *ast.Expr {
+		return e.Replace(func(e *ast.Expr) *ast.Expr {
+			if e.Kind == ast.Column {
+				return rows.column(indexOf(a.columns, e))
+			}
+			return nil
+		})
+	}
+	return &ast.Select{From: readingFeed(feed, rows), Where: mapped(l.where, over), GroupBy: mapped(keys, over), Having: mapped(l.having, over)}, over
+}
+
+// groupTerm returns a key as a term of GROUP BY, where a constant would be a column's number.
+func groupTerm(key *ast.Expr) *ast.Expr {
+	if _, isNumber := ordinal(uncollated(key)); isNumber {
+		return ast.Constant("NULL")
+	}
+	return key
+}
+
+func mapped(exprs []*ast.Expr, f func(*ast.Expr) *ast.Expr) (result []*ast.Expr) {
+	for _, e := range exprs {
+		result = append(result, f(e))
+	}
+	return result
+}
+
+func readingFeed(feed *plan.Feed, rows *side) []*ast.Source {
+	return []*ast.Source{{Path: []string{feed.Name}, Alias: rows.source.Alias}}
+}
+
+// addable returns the SELECT's grouping, if kernels can work out its aggregates.
+func (s *selection) addable(others ...*ast.Expr) *grouping {
+	if s.world.Lifting < plan.Tuned || !s.isGrouped() {
+		return nil
+	}
+	g, err := s.group(others...)
+	if err != nil || slices.ContainsFunc(slices.Concat(g.keys, g.calls), varies) || !s.boolean(s.inputs[g.stage][0].stages) ||
+		slices.ContainsFunc(g.calls, func(call *ast.Expr) bool { return !slices.Contains(plan.FuncNames[:plan.Prod], call.Text) }) {
+		return nil
+	}
+	return g
+}
+
+// overGroups is overRows for a feed of groups.
+func (l lifted) overGroups() (*ast.Select, func(*ast.Expr) *ast.Expr) {
+	if l.where != nil {
+		return nil, nil
+	}
+	g := l.addable(l.order...)
+	if g == nil {
+		return nil, nil
+	}
+	feed := l.newFeed(g.stage, true)
+	over := g.lift
+	if l.having == nil && !l.world.ordersMatter() {
+		over = func(e *ast.Expr) *ast.Expr {
+			return g.lift(e).Replace(func(e *ast.Expr) *ast.Expr { return g.ranked(feed, e) })
+		}
+	}
+	return &ast.Select{From: readingFeed(feed, g.side), Where: g.liftAll(l.having)}, over
+}
+
+// ranked returns a new column of a feed in the place of a window function, if that only
+// numbers the feed's rows by its columns.
+func (g *grouping) ranked(feed *plan.Feed, call *ast.Expr) *ast.Expr {
+	f := slices.Index(plan.RankNames, call.Text)
+	if !call.Windowed || f < 0 || len(call.Operands()) > len(call.Window.Exprs()) || call.Window.Frame != "" {
+		return nil
+	}
+	var columns []*ast.Expr
+	for i := range g.stage.Keys + len(g.fixed) + len(g.calls) {
+		columns = append(columns, g.side.column(i))
+	}
+	rank := plan.Rank{Func: plan.RankFunc(f)}
+	for i, e := range call.Window.Exprs() {
+		if e.Kind == ast.Bare { // whose collation is BINARY, as is that of the feed's column
+			e = e.Args[0]
+		}
+		c := indexOf(columns, e)
+		if c < 0 {
+			return nil
+		} else if i -= len(call.Window.Partition); i < 0 {
+			rank.Partition = append(rank.Partition, c)
+		} else {
+			order := call.Window.Order[i]
+			rank.Order = append(rank.Order, plan.Order{Column: c, Descending: order.Descending, NullsLast: order.NullsLast})
+		}
+	}
+	feed.Ranks = append(feed.Ranks, rank)
+	return g.side.column(len(columns) + len(feed.Ranks) - 1)
+}
+
+// keptSubquery binds a subquery that is to be run in each world.
+func (s *scope) keptSubquery(e *ast.Expr) (*ast.Expr, error) {
+	tables, err := s.uncertainIn(e.Query, s.with)
+	if err != nil {
+		return nil, err
+	} else if len(tables) == 0 {
+		return s.certainSubquery(e)
+	}
+	bound := s.decorrelated(e)
+	if bound == nil {
+		if bound, err = s.asWritten(e, e.Query.String(), s.with); err != nil {
+			return nil, err
+		}
+	}
+	bound.Varies = true
+	return bound, nil
+}
+
+// decorrelated returns a correlated aggregate as a lookup in a feed that has a group for
+// each row of its domain, or nil. The host's rows gain the number of theirs.
+func (s *scope) decorrelated(e *ast.Expr) *ast.Expr {
+	q, err := sql.ParseQuery(e.Query)
+	if err != nil || s.host == nil || e.Kind != ast.Subquery || q.With != nil || len(q.Arms) > 1 || q.OrderBy != nil || q.Limit != nil {
+		return nil
+	}
+	parsed, err := sql.ParseSelect(q.Arms[0].Tokens)
+	if err != nil || parsed.GroupBy != nil || len(parsed.Items) > 1 {
+		return nil
+	}
+	d := s.newDomain(s, e.Pos)
+	inner, err := s.resolveSelect(parsed, env{with: s.with, domain: d}, e.Pos)
+	if err != nil {
+		return nil
+	}
+	g := inner.addable()
+	if g == nil || g.stage.Domain == nil || slices.ContainsFunc(d.params, func(e *ast.Expr) bool { return varies(e) || hasAggregate(e) }) {
+		return nil
+	}
+	upper := &ast.Select{Items: []ast.Item{{Expr: g.lift(inner.bound[0])}}, Where: g.liftAll(inner.having)}
+	if slices.ContainsFunc(append(upper.Where, upper.Items[0].Expr), func(e *ast.Expr) bool { return e.Has(ast.Random) || e.Find(inner.isOuter) != nil }) {
+		return nil
+	}
+	// The domain's number is printed last, where the template takes it.
+	upper.From, upper.Where = readingFeed(s.newFeed(g.stage, true), g.side), append(upper.Where, g.side.column(0))
+	return &ast.Expr{Kind: ast.Template, Pos: e.Pos, Parts: []string{"(" + sql.PrintSelect(upper) + " = ", ")"}, Args: []*ast.Expr{s.joinDomain(s.host, d, d.params)}}
+}
