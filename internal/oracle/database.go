@@ -35,6 +35,7 @@ type Database struct {
 	tables    []*table
 	variables []variable
 	views     []view
+	wide      bool
 }
 
 type view struct {
@@ -43,12 +44,18 @@ type view struct {
 }
 
 // New makes the database of a seed.
-func New(seed uint64) (*Database, error) {
+func New(seed uint64) (*Database, error) { return newDatabase(seed, false) }
+
+// NewWide is New for views and queries that also have window functions, LIMIT,
+// aggregates that depend on order, and recursion.
+func NewWide(seed uint64) (*Database, error) { return newDatabase(seed, true) }
+
+func newDatabase(seed uint64, wide bool) (*Database, error) {
 	plain, err := sqlite.Open(":memory:", false)
 	if err != nil {
 		return nil, err
 	}
-	d := &Database{plain: plain}
+	d := &Database{plain: plain, wide: wide}
 	if err := d.fill(dice{rand.New(rand.NewPCG(seed, 1))}); err != nil {
 		d.Close()
 		return nil, err
@@ -83,7 +90,7 @@ func (d *Database) fill(r dice) error {
 		body, columns := g.query(nil, nil, 1)
 		v := view{source: source{fmt.Sprint("view", i+1), columns}}
 		v.create = "CREATE VIEW " + v.name + g.columnList(columns) + " AS " + body
-		if err := d.exec(v.create); err != nil {
+		if err := d.exec(forSQLite.Replace(v.create)); err != nil {
 			return err
 		}
 		d.views = append(d.views, v)

@@ -17,6 +17,8 @@ func (g *generator) expr(s scope, c class, size, depth int) term {
 		return pick(g.dice, s.usable(c))
 	case g.nests(depth, 7):
 		return g.scalar(s, c, depth-1)
+	case g.db.wide && g.nests(depth, 10):
+		return g.first(s, c, depth-1)
 	case size == 0 || g.percent(25):
 		return g.leaf(s, c, depth)
 	}
@@ -51,7 +53,7 @@ func (g *generator) expr(s scope, c class, size, depth int) term {
 	case c == number:
 		result.sql = "(" + part(s, c) + g.oneOf(" + ", " - ", " * ") + part(s, pick(g.dice, []class{integer, number})) + ")"
 		if s.input != nil { // arithmetic on a sum is decimal, so SQLite's last digit may be off
-			result.sql = "round(" + result.sql + " + 1e-9, 5)"
+			result.sql = rounded(result.sql)
 		}
 	case choice < 5 && len(s.usable(nocase)) > 0:
 		result.sql = g.oneOf("lower(", "upper(") + pick(g.dice, s.usable(nocase)).sql + ")"
@@ -126,6 +128,9 @@ func (g *generator) condition(s scope, size, depth int) string {
 		c = text
 	}
 	right := func() string {
+		if g.db.wide && c != nocase && g.nests(depth, 25) {
+			return g.scalar(s, c, depth-1).sql
+		}
 		if c != nocase && g.percent(50) {
 			return pick(g.dice, constants[c])
 		}

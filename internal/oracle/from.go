@@ -37,10 +37,14 @@ func (g *generator) from(outer []term, depth int) joined {
 func (g *generator) entry(outer []term, depth int) joined {
 	var s source
 	switch {
+	case g.due != nil:
+		s, g.due = *g.due, nil
+	case g.widely(4):
+		s = g.scan()
 	case len(g.ctes) > 0 && g.percent(55):
 		s = pick(g.dice, g.ctes)
 		g.fuel -= 2
-	case g.nests(depth, 28):
+	case g.nests(depth, 28), g.db.wide && g.nests(depth, 15):
 		s.name, s.columns = g.query(g.some(outer), nil, depth-1)
 		s.name = "(" + s.name + ")"
 	default:
@@ -53,7 +57,7 @@ func (g *generator) aliased(s source) joined {
 	alias := g.newName("t")
 	j := joined{sql: s.name + g.oneOf(" ", " AS ") + alias}
 	for _, c := range s.columns {
-		j.terms = append(j.terms, term{sql: alias + "." + c.name, name: c.name, class: c.class, loose: c.loose})
+		j.terms = append(j.terms, term{sql: alias + "." + c.name, name: c.name, class: c.class, loose: c.loose, stored: c.stored})
 		j.star = append(j.star, term{sql: c.name, name: c.name, class: c.class, loose: c.loose, private: true})
 	}
 	return j

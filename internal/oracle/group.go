@@ -9,7 +9,7 @@ import (
 // No stored column has it, so none can take their place.
 const aliasPrefix = "alias"
 
-// grouped writes a select list over groups, and the GROUP BY and HAVING for it.
+// grouped writes a select list over groups, and the clauses from GROUP BY on.
 func (g *generator) grouped(rows scope, outer []term, want []class, depth int, outermost bool) (items []term, clauses string) {
 	groups := scope{input: &rows}
 	var by []string
@@ -57,6 +57,11 @@ func (g *generator) grouped(rows scope, outer []term, want []class, depth int, o
 		}
 		clauses += " HAVING " + g.filter(visible, depth)
 	}
+	if by != nil && want == nil && g.widely(50) {
+		w := windower{generator: g, rows: groups}
+		items = w.extend(items, outermost)
+		clauses += w.clause()
+	}
 	return items, clauses
 }
 
@@ -100,6 +105,8 @@ func (g *generator) aggregate(groups scope, c class, depth int) term {
 	rows.strict = groups.strict
 	size, extreme := pick(g.dice, []int{0, 0, 0, 1, 2}), g.oneOf("MIN", "MAX")
 	switch choice := g.IntN(10); {
+	case c == text && g.widely(60):
+		return g.concatenation(rows)
 	case c == integer && choice < 3:
 		return term{sql: g.call(rows, "COUNT", "*", depth)}
 	case c == integer && choice < 5:
@@ -108,8 +115,7 @@ func (g *generator) aggregate(groups scope, c class, depth int) term {
 	case c == integer && choice < 8:
 		return term{sql: g.call(rows, "SUM", g.quantifier()+g.expr(rows, integer, size, depth).sql, depth)}
 	case c.ambiguous() && (groups.strict || choice < 6):
-		// The offset keeps short decimals from falling where rounding turns.
-		return term{sql: "round(" + g.total(rows, depth).sql + " + 1e-9, 5)", class: c}
+		return term{sql: rounded(g.total(rows, depth).sql), class: c}
 	case c == text && choice < 3 && len(rows.usable(nocase)) > 0:
 		return term{sql: "lower(" + g.call(rows, extreme, pick(g.dice, rows.usable(nocase)).sql, depth) + ")", class: text}
 	case c == text && choice < 4:
@@ -117,6 +123,10 @@ func (g *generator) aggregate(groups scope, c class, depth int) term {
 	}
 	return term{sql: g.call(rows, extreme, g.quantifier()+g.expr(rows, c, size, depth).sql, depth), class: c}.merged()
 }
+
+// rounded hides the last digits of a REAL. The offset keeps short decimals from
+// falling where rounding turns.
+func rounded(sql string) string { return "round(" + sql + " + 1e-9, 5)" }
 
 // total writes an aggregate that may add REALs or text.
 func (g *generator) total(rows scope, depth int) term {

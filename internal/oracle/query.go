@@ -40,6 +40,7 @@ type generator struct {
 	worlds    int // the most that the tables in read may have
 	read      []*table
 	ctes      []source
+	due       *source // a CTE that the next entry of a FROM reads
 	names     int
 	outermost bool // the next query is
 }
@@ -53,6 +54,9 @@ func (g *generator) newName(prefix string) string {
 	g.names++
 	return prefix + strconv.Itoa(g.names)
 }
+
+// widely decides whether to write what only a wide database's queries have.
+func (g *generator) widely(percent int) bool { return g.db.wide && g.percent(percent) }
 
 // nests decides whether to write a query inside one that has depth levels left.
 func (g *generator) nests(depth, percent int) bool {
@@ -72,17 +76,34 @@ func (g *generator) query(outer []term, want []class, depth int) (string, []term
 		ctes = append(ctes, cte.name+g.columnList(columns)+" AS "+g.oneOf("", "", "MATERIALIZED ")+"("+body+")")
 		g.ctes = append(slices.Clip(g.ctes), cte)
 	}
-	with := ""
-	if ctes != nil {
-		with = "WITH " + strings.Join(ctes, ", ") + " "
+	with := "WITH "
+	if g.widely(18) && g.nests(depth, 100) {
+		definition, cte := g.recursive(g.some(outer), depth-1)
+		with, ctes = g.oneOf("WITH RECURSIVE ", "WITH RECURSIVE ", with), append(ctes, definition)
+		g.ctes, g.due = append(slices.Clip(g.ctes), cte), &cte
 	}
-	if g.fuel > 1 && g.percent(20) {
-		sql, columns := g.compound(outer, want, depth)
-		return with + sql, columns
+	if with += strings.Join(ctes, ", ") + " "; ctes == nil {
+		with = ""
 	}
-	sql, columns := g.selection(outer, want, depth, outermost)
-	if g.percent(5) {
-		sql += " ORDER BY 1 DESC"
+	// The outermost LIMIT acts on the list of answers, so it has none.
+	limited := !outermost && g.widely(35)
+	var sql string
+	var columns []term
+	switch {
+	case limited && g.percent(35):
+		sql, columns = g.sorted(outer, want, false, depth)
+		return with + sql + g.limit(), columns
+	case want == nil && g.widely(15):
+		sql, columns = g.standings(outer, depth)
+	case g.fuel > 1 && g.percent(20):
+		sql, columns = g.compound(outer, want, depth, limited)
+	default:
+		if sql, columns = g.selection(outer, want, depth, outermost); !limited && g.percent(5) {
+			sql += " ORDER BY 1 DESC"
+		}
+	}
+	if limited {
+		return with + sql + g.limitByAll(columns), allMerged(columns)
 	}
 	return with + sql, columns
 }
@@ -100,7 +121,8 @@ func (g *generator) columnList(columns []term) string {
 	return tuple(names...)
 }
 
-func (g *generator) compound(outer []term, want []class, depth int) (string, []term) {
+// compound joins SELECTs by set operators. No LIMIT can follow VALUES.
+func (g *generator) compound(outer []term, want []class, depth int, limited bool) (string, []term) {
 	if want == nil {
 		for range 1 + g.IntN(2) {
 			want = append(want, pick(g.dice, []class{integer, integer, integer, number, text, text, nocase, mixed}))
@@ -110,7 +132,7 @@ func (g *generator) compound(outer []term, want []class, depth int) (string, []t
 	sql, columns := g.selection(outer, want, depth, false)
 	for g.fuel++; ; {
 		arm, _ := g.selection(outer, want, depth, false)
-		if g.percent(6) {
+		if !limited && g.percent(6) {
 			arm = g.values(want, outer)
 		}
 		sql += g.oneOf(" UNION ", " UNION ALL ", " UNION ALL ", " EXCEPT ", " EXCEPT ", " INTERSECT ") + arm
@@ -152,6 +174,10 @@ func (g *generator) selection(outer []term, want []class, depth int, outermost b
 		var clauses string
 		items, clauses = g.grouped(rows, outer, want, depth, outermost)
 		sql += clauses
+	case g.widely(35):
+		var clause string
+		items, clause = g.windowed(rows, outer, want, depth, outermost)
+		sql += clause
 	case want == nil && g.percent(12) && (outermost && !from.merges || uniquelyNamed(from.star)):
 		columns = slices.Clone(from.star)
 	default:
@@ -159,20 +185,14 @@ func (g *generator) selection(outer []term, want []class, depth int, outermost b
 			items = append(items, g.item(rows.with(g.some(outer)), c, depth, want != nil))
 		}
 	}
-	list := []string{"*"}
+	list := "*"
 	if items != nil {
-		list, columns = nil, g.name(items)
-		for _, c := range columns {
-			list = append(list, c.sql+" AS "+c.name)
-		}
+		list, columns = g.selectList(items)
 	}
-	if sql = strings.Join(list, ", ") + sql; !distinct {
-		return "SELECT " + sql, columns
+	if distinct {
+		return "SELECT DISTINCT " + list + sql, allMerged(columns)
 	}
-	for i, c := range columns {
-		columns[i] = c.merged()
-	}
-	return "SELECT DISTINCT " + sql, columns
+	return "SELECT " + list + sql, columns
 }
 
 // some returns the outer terms now and then.
@@ -211,8 +231,9 @@ func (g *generator) item(s scope, c class, depth int, compound bool) term {
 	return t
 }
 
-// name gives each item a name of its class, unless it has one of its own.
-func (g *generator) name(items []term) (columns []term) {
+// selectList gives each item a name of its class, unless it has one of its own.
+func (g *generator) selectList(items []term) (sql string, columns []term) {
+	var list []string
 	for _, t := range items {
 		if !strings.HasPrefix(t.name, aliasPrefix) {
 			t.name = pick(g.dice, columnNames[t.class])
@@ -220,9 +241,9 @@ func (g *generator) name(items []term) (columns []term) {
 		if len(named(columns, t.name)) > 0 {
 			t.name = g.newName("col")
 		}
-		columns = append(columns, t)
+		list, columns = append(list, t.sql+" AS "+t.name), append(columns, t)
 	}
-	return columns
+	return strings.Join(list, ", "), columns
 }
 
 // where writes a WHERE clause, or nothing. In a subquery it is often correlated.
@@ -234,6 +255,10 @@ func (g *generator) where(rows scope, outer []term, depth int) string {
 	for percent := 45; g.percent(percent); percent = 15 {
 		conds = append(conds, g.filter(rows.with(g.some(outer)), depth))
 	}
+	return whereAll(conds)
+}
+
+func whereAll(conds []string) string {
 	if conds == nil {
 		return ""
 	}

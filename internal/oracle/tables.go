@@ -51,7 +51,7 @@ func (t *table) hasLineage() bool { return t.cells != nil }
 func (t *table) source() source {
 	s := source{name: t.name}
 	for _, name := range t.columns {
-		s.columns = append(s.columns, term{name: name, class: storedColumns[name].class})
+		s.columns = append(s.columns, term{name: name, class: storedColumns[name].class, stored: true})
 	}
 	return s
 }

@@ -33,12 +33,21 @@ type term struct {
 	noisy bool
 	// private is set if the text would mean something else in a subquery.
 	private bool
+	// stored is set for a column of a stored table.
+	stored bool
 }
 
 // merged returns the term as it is once equal values have become one.
 func (t term) merged() term {
 	t.loose = t.loose || t.class.ambiguous()
 	return t
+}
+
+func allMerged(terms []term) (merged []term) {
+	for _, t := range terms {
+		merged = append(merged, t.merged())
+	}
+	return merged
 }
 
 // source is a table, view or CTE.

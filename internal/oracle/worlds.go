@@ -26,7 +26,7 @@ func (d *Database) Worlds(query string) ([]World, error) {
 		if t.hasLineage() {
 			conditioned = append(conditioned, t)
 		} else {
-			parts = append(parts, t.part())
+			parts = append(parts, d.part(t))
 		}
 	}
 	if conditioned != nil {
@@ -36,7 +36,7 @@ func (d *Database) Worlds(query string) ([]World, error) {
 		}
 		parts = append(parts, shared)
 	}
-	stmt, err := d.plain.Prepare(context.Background(), query)
+	stmt, err := d.plain.Prepare(context.Background(), forSQLite.Replace(query))
 	if err != nil {
 		return nil, err
 	}
@@ -56,27 +56,37 @@ type state struct {
 	rows [][]string // the tuples of each table
 }
 
-func (t *table) part() part {
-	states := []state{{1, [][]string{nil}}}
+// part lists a table's rows block by block, or in the stored order that a wide query can show.
+func (d *Database) part(t *table) part {
+	chosen := []subset{{p: 1}}
 	if t.blocks == nil {
-		for _, row := range t.rows {
-			states[0].rows[0] = append(states[0].rows[0], tuple(row...))
+		for i := range t.rows {
+			chosen[0].rows = append(chosen[0].rows, i)
 		}
 	}
 	for _, block := range t.blocks {
-		var longer []state
-		for _, s := range states {
+		var longer []subset
+		for _, s := range chosen {
 			for _, c := range block {
-				rows := s.rows[0]
-				if c.row != noRow {
-					rows = append(slices.Clip(rows), tuple(t.rows[c.row]...))
-				}
 				if c.p > 0 {
-					longer = append(longer, state{s.p * c.p, [][]string{rows}})
+					longer = append(longer, subset{s.p * c.p, append(slices.Clip(s.rows), c.row)})
 				}
 			}
 		}
-		states = longer
+		chosen = longer
+	}
+	var states []state
+	for _, s := range chosen {
+		if d.wide {
+			slices.Sort(s.rows)
+		}
+		var rows []string
+		for _, i := range s.rows {
+			if i != noRow {
+				rows = append(rows, tuple(t.rows[i]...))
+			}
+		}
+		states = append(states, state{s.p, [][]string{rows}})
 	}
 	return part{[]*table{t}, states}
 }
@@ -134,7 +144,7 @@ func (d *Database) countWorlds(tables []*table) int {
 		n = len(d.assignments())
 	}
 	for _, t := range tables {
-		n *= len(t.part().states)
+		n *= len(d.part(t).states)
 	}
 	return n
 }
