@@ -19,12 +19,21 @@ const (
 	DefaultCutoff = 1e-15
 )
 
+// What so many simulated worlds are expected to have, at least one has.
+const (
+	surely = 60 // however many answers and queries there are
+	nearly = 14 // in all but one run in a million
+)
+
 // Result is what pqsh answered, with the settings that say how far off it may be.
 type Result struct {
 	Rows    [][]value.Value
 	Notices []string
 	Margin  float64 // the tolerance, or 0 if that is auto or 0
 	Cutoff  float64
+	Worlds  int // how many were simulated, or 0
+
+	unseen float64 // the mass that a moment may lack at either end
 }
 
 func (r Result) says(part string) bool {
@@ -33,11 +42,29 @@ func (r Result) says(part string) bool {
 
 // OnlyBounds reports whether the answer promises no more than its bounds.
 func (r Result) OnlyBounds() bool {
-	return r.says("is between") || r.says("no sure bounds") || r.says("normal approximation")
+	return r.Worlds > 0 || r.says("is between") || r.says("no sure bounds") || r.says("normal approximation")
 }
 
 // Exact reports whether the answer passes for exact.
 func (r Result) Exact() bool { return r.Margin == 0 && !r.says("not exact") && !r.OnlyBounds() }
+
+// onlyPossible reports whether some world must have each answer that is listed.
+func (r Result) onlyPossible() bool { return r.Exact() || r.Worlds > 0 }
+
+// forBounds returns the accuracy of what a summary's bounds must enclose. That is
+// exact, but a sample's spread says nothing of values that were never drawn.
+func (r Result) forBounds() Result {
+	switch {
+	case r.Worlds == 0:
+		return Result{}
+	case r.FewWorlds():
+		return Result{unseen: 1}
+	}
+	return Result{unseen: nearly / float64(r.Worlds)}
+}
+
+// FewWorlds reports whether a notice disowns the bounds of simulated moments.
+func (r Result) FewWorlds() bool { return r.says("few worlds") }
 
 // Role is what a probability is of, which decides how many digits it must keep.
 type Role uint8
@@ -68,6 +95,9 @@ func (r Result) Slack(p float64, role Role) float64 {
 	switch {
 	case r.Exact():
 		return role.rounding(p)
+	case r.Worlds > 0: // Bernstein's inequality, failing with probability 2/e^30
+		share := 30 / float64(r.Worlds)
+		return math.Sqrt(2*max(0, p*(1-p))*share) + 2*share/3
 	case r.Margin > 0:
 		return r.Margin + tolerance
 	case r.OnlyBounds():
@@ -82,6 +112,7 @@ func (r Result) Slack(p float64, role Role) float64 {
 // mayOmit reports whether an answer of probability p may have no row.
 func (r Result) mayOmit(p float64, role Role) bool {
 	return p <= 1e-300 || role == Listed && p <= r.Cutoff*(1+tailTolerance) ||
+		r.Worlds > 0 && p*float64(r.Worlds) <= surely ||
 		r.Margin > 0 && p <= r.Margin || (r.says("may be missing") || r.says("is between")) && p <= autoMargin
 }
 
@@ -103,13 +134,15 @@ func (r Result) CheckProbability(columns []value.Value, truth float64, role Role
 		return fmt.Errorf("%.17g has the bounds %.17g and %.17g", p, lo, hi)
 	case r.Margin > 0 && max(p-lo, hi-p) > r.Margin+tolerance:
 		return fmt.Errorf("the bounds %.12g and %.12g are beyond the margin of %.12g", lo, hi, p)
+	case r.Worlds > 0 && max(p-lo, hi-p) > r.Slack(0.5, role):
+		return fmt.Errorf("the bounds %.12g and %.12g are too wide for %d worlds", lo, hi, r.Worlds)
 	}
 	return nil
 }
 
 // probabilityColumns is how many columns an uncertain result ends with.
 func (r Result) probabilityColumns() int {
-	if r.Margin > 0 {
+	if r.Margin > 0 || r.Worlds > 0 {
 		return 3
 	}
 	return 1

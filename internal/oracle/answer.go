@@ -3,7 +3,6 @@ package oracle
 import (
 	"errors"
 	"fmt"
-	"math"
 	"slices"
 
 	"github.com/pqsh/pqsh/internal/value"
@@ -31,7 +30,7 @@ type listing struct {
 	chances map[key]float64
 
 	// Each key is followed by its summaries, in span columns each.
-	summaries map[key][]truth
+	summaries map[key][]summary
 	span      int
 
 	// With a limit, only the first answers are listed: by the last column of the
@@ -55,7 +54,7 @@ func (l listing) check(r Result) error {
 		switch {
 		case listed[k]:
 			err = errors.New("listed twice")
-		case !possible && r.Exact():
+		case !possible && r.onlyPossible():
 			err = fmt.Errorf("got %v, but no world has it", row[end].Float())
 		case possible && end != l.width+l.span*len(l.summaries[k]):
 			err = fmt.Errorf("got %d columns", len(row))
@@ -125,7 +124,7 @@ func eachGroup(groups []group, check func(group, Result) error) func(Result) err
 				faults = append(faults, fmt.Errorf("group %v: %w", g.key[0], err))
 			}
 		}
-		if len(rest) > 0 && r.Exact() {
+		if len(rest) > 0 && r.onlyPossible() {
 			faults = append(faults, fmt.Errorf("no world has the group of %s", literals(rest[0])))
 		}
 		return errors.Join(faults...)
@@ -157,14 +156,14 @@ func checkHistogram(r Result, l law, edges []float64, most int) error {
 			return fmt.Errorf("bin %s: %w", literals(row[:2]), err)
 		}
 	}
-	outside := l.within(math.Inf(-1), math.Inf(1))
+	outside := l.mass()
 	if got != nil {
 		outside -= l.within(got[0], got[len(got)-1])
 	}
 	switch {
 	case unseenNull > r.Slack(unseenNull, Bin):
 		return fmt.Errorf("NULL is missing, want %.12g", l.null)
-	case edges != nil && !slices.Equal(got, edges) && (got != nil || l.atoms != nil):
+	case edges != nil && !slices.Equal(got, edges) && (got != nil || !r.mayLack(l)):
 		return fmt.Errorf("got the edges %v, want %v", got, edges)
 	case edges == nil && (len(got) > most+1 || outside > r.Slack(outside, Bin)*(1+tailTolerance)):
 		return fmt.Errorf("the edges %v leave out %.12g", got, outside)

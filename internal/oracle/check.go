@@ -76,7 +76,7 @@ func (q Query) Check(result Result) error {
 		key := q.key(row)
 		var err error
 		switch e := want[key]; {
-		case e == nil && result.Exact():
+		case e == nil && result.onlyPossible():
 			err = fmt.Errorf("got %.12g, but no world has it", chance[0].Float())
 		case listed[key] && !certain:
 			err = errors.New("listed twice")

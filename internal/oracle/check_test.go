@@ -51,7 +51,7 @@ func TestCheckFindsEachFault(t *testing.T) {
 
 func TestListingFindsEachFault(t *testing.T) {
 	l := listing{width: 1, role: Listed, limit: 2, direction: 1, chances: map[key]float64{{{f: 1}}: 1e-6, {{f: 2}}: 0.5, {{f: 3}}: 0.25}}
-	inexact := []string{"the answer is not exact"}
+	inexact, simulated := []string{"the answer is not exact"}, Result{Worlds: 2000}
 	for _, test := range []struct {
 		want string
 		rows [][]float64
@@ -69,6 +69,11 @@ func TestListingFindsEachFault(t *testing.T) {
 		{"", [][]float64{{2, 0.55, 0.5, 0.6}, {3, 0.25, 0.2, 0.3}}, Result{Margin: 0.1}},
 		{"miss 0.5", [][]float64{{2, 0.55, 0.51, 0.6}, {3, 0.25, 0.2, 0.3}}, Result{Margin: 0.1}},
 		{"beyond the margin", [][]float64{{2, 0.55, 0.4, 0.6}, {3, 0.25, 0.2, 0.3}}, Result{Margin: 0.1}},
+		{"", [][]float64{{2, 0.52, 0.47, 0.57}, {3, 0.25, 0.2, 0.3}}, simulated},
+		{"miss 0.5", [][]float64{{2, 0.55, 0.51, 0.6}, {3, 0.25, 0.2, 0.3}}, simulated},
+		{"too wide", [][]float64{{2, 0.5, 0, 1}, {3, 0.25, 0.2, 0.3}}, simulated},
+		{"missing", [][]float64{{2, 0.5, 0.45, 0.55}}, simulated},
+		{"no world has", [][]float64{{0, 0.0005, 0, 0.01}, {2, 0.5, 0.45, 0.55}}, simulated},
 	} {
 		for _, numbers := range test.rows {
 			var row []value.Value
@@ -84,6 +89,7 @@ func TestListingFindsEachFault(t *testing.T) {
 func TestSummariesAreHeldToTheirAccuracy(t *testing.T) {
 	l := law{atoms: []atom{{1, 0.25}, {3, 0.24995}, {9, 0.00005}}, null: 0.5}
 	exact, inexact := Result{}, Result{Notices: []string{"the answer is not exact"}}
+	simulated, fewWorlds := Result{Worlds: 2000}, Result{Worlds: 2000, Notices: []string{"it rests on a few worlds"}}
 	for _, test := range []struct {
 		want string
 		truth
@@ -102,6 +108,13 @@ func TestSummariesAreHeldToTheirAccuracy(t *testing.T) {
 		{"want from", l.quantile(0.99995), inexact, []scalar{{f: 3}}},
 		{"want from", l.quantile(1), inexact, []scalar{{f: 3}}},
 		{"want from", l.quantile(0.499), exact, []scalar{{f: 3}}},
+		{"", l.expected(), simulated, []scalar{{f: 1.9}, {f: 1.8}, {f: 2}}}, // without the 9
+		{"miss the truth", l.expected(), simulated, []scalar{{f: 1.9}, {f: 1.8}, {f: 1.99}}},
+		{"", l.expected(), fewWorlds, []scalar{{f: 1.9}, {f: 1.8}, {f: 1.99}}},
+		{"want from", l.expected(), fewWorlds, []scalar{null, null, null}},
+		{"", l.quantile(1), simulated, []scalar{{f: 3}, {f: 3}, {f: math.Inf(1)}}},
+		{"miss the truth", l.quantile(1), fewWorlds, []scalar{{f: 3}, {f: 3}, {f: 3}}},
+		{"want from", l.quantile(0.2), simulated, []scalar{{f: 3}, {f: 1}, {f: 3}}},
 		{"want NULL", nil, exact, []scalar{{f: 0}}},
 	} {
 		expectFault(t, test.got, test.truth.check(test.Result, test.got), test.want)

@@ -16,7 +16,12 @@ type Question struct {
 }
 
 // Random makes the question of a seed.
-func (l *Ledger) Random(seed uint64) Question {
+func (l *Ledger) Random(seed uint64) Question { return l.random(seed, false) }
+
+// RandomWithBounds is Random with both bounds after every summary that has one value.
+func (l *Ledger) RandomWithBounds(seed uint64) Question { return l.random(seed, true) }
+
+func (l *Ledger) random(seed uint64, withBounds bool) Question {
 	q := quantities{dice: dice{rand.New(rand.NewPCG(seed, 4))}, ledger: l, t: l.t}
 	switch n := q.IntN(100); {
 	case n < 18:
@@ -37,7 +42,7 @@ func (l *Ledger) Random(seed uint64) Question {
 		return s.having()
 	case n < 80:
 		s.inSummary = true
-		return s.summaries()
+		return s.summaries(withBounds)
 	case n < 86:
 		s.inSummary = true
 		return s.topK()
@@ -113,9 +118,12 @@ func (s asker) having() Question {
 	return Question{sql, l.check}
 }
 
-func (s asker) summaries() Question {
+func (s asker) summaries(withBounds bool) Question {
 	l, x := s.list(nil), s.any()
-	l.summaries, l.span = map[key][]truth{}, pick(s.dice, []int{1, 1, 3})
+	l.summaries, l.span = map[key][]summary{}, pick(s.dice, []int{1, 1, 3})
+	if withBounds {
+		l.span = 3
+	}
 	var items []string
 	for range 1 + s.IntN(2) {
 		sql, truthIn := s.summary(x)
@@ -133,13 +141,13 @@ func (s asker) summaries() Question {
 }
 
 // summary writes one that has one value.
-func (s asker) summary(x quantity) (string, func(group) truth) {
-	given := func(of func(law) truth) func(group) truth {
-		return func(g group) truth {
+func (s asker) summary(x quantity) (string, func(group) summary) {
+	given := func(of func(law) truth) func(group) summary {
+		return func(g group) summary {
 			if l := lawOf(x, g); l.atoms != nil {
-				return of(l)
+				return summary{of(l), &l}
 			}
-			return nil
+			return summary{}
 		}
 	}
 	switch s.IntN(10) {
@@ -159,14 +167,14 @@ func (s asker) summary(x quantity) (string, func(group) truth) {
 		d := s.someCondition(s.plain())
 		sql, holds = sql+" AND "+d.on(d.sql), func(rows []int) bool { return c.holds(rows) && d.holds(rows) }
 	}
-	return "PROBABILITY(" + sql + ")", func(g group) truth {
+	return "PROBABILITY(" + sql + ")", func(g group) summary {
 		var p float64
 		for _, sub := range g.subsets {
 			if holds(sub.rows) {
 				p += sub.p
 			}
 		}
-		return chanceIs(p)
+		return summary{truth: chanceIs(p)}
 	}
 }
 

@@ -23,7 +23,7 @@ import (
 )
 
 var (
-	queryCount = flag.Uint64("queries", 1200, "how many random queries to hold against the possible worlds")
+	queryCount = flag.Uint64("queries", 1200, "how many random queries to hold against the possible worlds; fewer by default under SIMULATE")
 	firstSeed  = flag.Uint64("seed", 0, "the seed of the first random query")
 	shown      = flag.Int("show", 10, "how many of the random queries that fail to print")
 )
@@ -185,16 +185,22 @@ func TestRandomQueries(t *testing.T) {
 			}
 		}
 	})
+	report(t, failures, *queryCount)
+	t.Logf("of %d runs, a forced method declined %d, and %d were too large", runs, declined, refused)
+	if refused > 5+runs/40 || declined > 5+runs/8 {
+		t.Errorf("too many runs gave no answer; the last that was too large is %v", refusal)
+	}
+}
+
+// report prints the shortest of the failures among so many queries.
+func report(t *testing.T, failures []string, queries uint64) {
+	t.Helper()
 	slices.SortStableFunc(failures, func(a, b string) int { return cmp.Compare(len(a), len(b)) })
 	for _, failure := range failures[:min(len(failures), *shown)] {
 		t.Error(failure)
 	}
 	if len(failures) > 0 {
-		t.Errorf("%d of %d queries failed; the shortest are above", len(failures), *queryCount)
-	}
-	t.Logf("of %d runs, a forced method declined %d, and %d were too large", runs, declined, refused)
-	if refused > 5+runs/40 || declined > 5+runs/8 {
-		t.Errorf("too many runs gave no answer; the last that was too large is %v", refusal)
+		t.Errorf("%d of %d queries failed; the shortest are above", len(failures), queries)
 	}
 }
 
