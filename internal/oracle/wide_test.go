@@ -9,7 +9,7 @@ import (
 	"testing"
 )
 
-var wideCount = flag.Uint64("wide", 200, "how many wide queries to run under two plans in plain SQLite")
+var wideCount = flag.Uint64("wide", 200, "how many wide queries to run with rows in two orders in plain SQLite")
 
 // wideForms are what some wide queries must have.
 var wideForms = []string{
@@ -25,7 +25,20 @@ func (q Query) answersIn(w World) map[string]bool {
 	return answers
 }
 
-// A second database scans its tables backwards, which breaks ties the other way.
+// reverse stores a table's rows backwards, and leaves its worlds in their order.
+func (t *table) reverse() {
+	slices.Reverse(t.rows)
+	slices.Reverse(t.cells)
+	for _, block := range t.blocks {
+		for i, c := range block {
+			if c.row != noRow {
+				block[i].row = len(t.rows) - 1 - c.row
+			}
+		}
+	}
+}
+
+// A second database stores its rows backwards, which breaks ties the other way.
 func TestWideQueriesHaveOneResultInEachWorld(t *testing.T) {
 	const each = 5
 	var queries []string
@@ -38,8 +51,8 @@ func TestWideQueriesHaveOneResultInEachWorld(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		if err := reversed.exec("PRAGMA reverse_unordered_selects = on"); err != nil {
-			t.Fatal(err)
+		for _, table := range reversed.tables {
+			table.reverse()
 		}
 		for seed := number * each; seed < (number+1)*each; seed++ {
 			q, err := d.Random(seed)
@@ -53,7 +66,7 @@ func TestWideQueriesHaveOneResultInEachWorld(t *testing.T) {
 			}
 			worlds, err := reversed.Worlds(q.SQL)
 			if err != nil || !slices.EqualFunc(q.Worlds, worlds, func(a, b World) bool { return maps.Equal(q.answersIn(a), q.answersIn(b)) }) {
-				t.Errorf("seed %d depends on the plan: %v\n%s", seed, err, script)
+				t.Errorf("seed %d depends on the order of rows: %v\n%s", seed, err, script)
 			}
 		}
 		d.Close()
