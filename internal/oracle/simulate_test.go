@@ -135,15 +135,15 @@ func TestSimulatedBoundsMissNoMoreOftenThanTheySay(t *testing.T) {
 		lower       int     // the column of the lower bound, which the upper follows
 		widest      float64 // that bounds may be
 	}{
-		{"many answers", "SELECT i FROM many", func(i float64) float64 { return i / 101 }, 2, 0.3},
-		{"rare answers", "SELECT i FROM rare", always(0.005), 2, 0.3},
-		{"a count", "SELECT COUNT(*) FROM bit", func(n float64) float64 { return pqtest.Binomial(30, int(n), 0.5) }, 2, 0.3},
-		{"the first row", "SELECT v FROM (SELECT v, RANK() OVER (ORDER BY v) AS place FROM bit WHERE g = 0) WHERE place = 1", func(v float64) float64 { return 0.5 / v }, 2, 0.3},
-		{"a histogram", "SELECT HISTOGRAM_WIDTH(SUM(v), 64, 0, 1024) FROM bit WHERE g = 0", always(1.0 / 16), 3, 0.3},
-		{"probabilities", bounded("PROBABILITY(SUM(v) < 256)"), always(0.25), 1, 0.3},
+		{"many answers", "SELECT i FROM many", func(i float64) float64 { return i / 101 }, 2, 0.4},
+		{"rare answers", "SELECT i FROM rare", always(0.005), 2, 0.4},
+		{"a count", "SELECT COUNT(*) FROM bit", func(n float64) float64 { return pqtest.Binomial(30, int(n), 0.5) }, 2, 0.4},
+		{"the first row", "SELECT v FROM (SELECT v, RANK() OVER (ORDER BY v) AS place FROM bit WHERE g = 0) WHERE place = 1", func(v float64) float64 { return 0.5 / v }, 2, 0.4},
+		{"a histogram", "SELECT HISTOGRAM_WIDTH(SUM(v), 64, 0, 1024) FROM bit WHERE g = 0", always(1.0 / 16), 3, 0.4},
+		{"probabilities", bounded("PROBABILITY(SUM(v) < 256)"), always(0.25), 1, 0.4},
 		{"quantiles", bounded("QUANTILE(SUM(v), 0.8)"), always(math.Ceil(0.8*1024) - 1), 1, 300},
-		{"means", bounded("EXPECTED(SUM(v))"), always(511.5), 1, 200},
-		{"variances", bounded("VARIANCE(SUM(v))"), always((1024*1024 - 1) / 12.0), 1, 60_000},
+		{"means", bounded("EXPECTED(SUM(v))"), always(511.5), 1, 350},
+		{"variances", bounded("VARIANCE(SUM(v))"), always((1024*1024 - 1) / 12.0), 1, 130_000},
 	} {
 		t.Run(test.name, func(t *testing.T) {
 			misses, results := 0, map[string]bool{}

@@ -87,7 +87,10 @@ enum {
 	SQLITE_INNOCUOUS = 0x200000,
 
 	SQLITE_PRAGMA = 19, SQLITE_LIMIT_FUNCTION_ARG = 6, SQLITE_FCNTL_HAS_MOVED = 20, SQLITE_FCNTL_SIZE_LIMIT = 36,
-	SQLITE_TXN_READ = 1, SQLITE_INDEX_CONSTRAINT_EQ = 2,
+	SQLITE_TXN_READ = 1,
+
+	SQLITE_INDEX_CONSTRAINT_EQ = 2, SQLITE_INDEX_CONSTRAINT_GT = 4, SQLITE_INDEX_CONSTRAINT_LE = 8,
+	SQLITE_INDEX_CONSTRAINT_LT = 16, SQLITE_INDEX_CONSTRAINT_GE = 32,
 };
 
 #define SQLITE_TRANSIENT ((void (*)(void *))-1)
@@ -110,6 +113,7 @@ int sqlite3_stricmp(const char *, const char *);
 int sqlite3_sleep(int);
 void *sqlite3_malloc64(unsigned long long);
 void *sqlite3_realloc64(void *, unsigned long long);
+char *sqlite3_mprintf(const char *, ...);
 void sqlite3_free(void *);
 sqlite3_int64 sqlite3_memory_used(void);
 const char *sqlite3_errmsg(sqlite3 *);

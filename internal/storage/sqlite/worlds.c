@@ -1,5 +1,6 @@
 // A virtual table over a pq_table. It has the rows of one world, in their stored order.
 
+#include <math.h>
 #include <string.h>
 
 #include "bridge.h"
@@ -29,6 +30,9 @@ typedef struct {
 	const int *next; // NULL in a scan
 	int row, lane;
 	int64_t copy;
+	// If a column is bounded, rows whose number there is outside these are passed over.
+	const pq_column *bounded;
+	double least, most;
 } cursor;
 
 static uint64_t mix(uint64_t hash, uint64_t part) {
@@ -50,10 +54,10 @@ static uint64_t mix_bytes(uint64_t hash, const unsigned char *bytes, int n) {
 	return hash;
 }
 
-static double real_of(uint64_t bits) {
+static double number_of(int kind, uint64_t bits) {
 	double x;
 	memcpy(&x, &bits, sizeof x);
-	return x;
+	return kind == SQLITE_INTEGER ? (double)(int64_t)bits : x;
 }
 
 static lookup *find_lookup(table *t, int columns) {
@@ -76,7 +80,7 @@ static lookup *find_lookup(table *t, int columns) {
 			int kind = column->kinds[row];
 			if (kind == SQLITE_INTEGER || kind == SQLITE_FLOAT) {
 				l->with_numbers |= 1 << c;
-				hash = mix_number(hash, kind == SQLITE_INTEGER ? (double)(int64_t)bits : real_of(bits));
+				hash = mix_number(hash, number_of(kind, bits));
 			} else if (kind) {
 				l->with_text |= 1 << c;
 				hash = mix_bytes(hash, (const unsigned char *)column->bytes + (bits >> 32), (uint32_t)bits);
@@ -108,7 +112,8 @@ static int disconnect_table(sqlite3_vtab *base) {
 	return SQLITE_OK;
 }
 
-// best_index offers a lookup by all the columns that must equal something. Several
+// best_index offers a lookup by all the columns that must equal something, and to pass
+// over the rows that fail one other comparison, which idxStr describes. Several
 // lookups for one IN or OR would change the order of the rows, so IN gets none, and
 // two are said to cost more than a scan.
 static int best_index(sqlite3_vtab *base, sqlite3_index_info *info) {
@@ -124,7 +129,15 @@ static int best_index(sqlite3_vtab *base, sqlite3_index_info *info) {
 			}
 		}
 	}
-	info->estimatedCost = (data->rows + 100.0) * (used ? 0.6 : 1);
+	for (int i = 0; i < info->nConstraint && !info->idxStr; i++) {
+		const struct sqlite3_index_constraint *k = &info->aConstraint[i];
+		if (k->usable && k->op <= SQLITE_INDEX_CONSTRAINT_GE && k->iColumn >= 0 && k->iColumn < 127 &&
+			!info->aConstraintUsage[i].argvIndex && !sqlite3_vtab_in(info, i, -1)) {
+			if (!(info->idxStr = sqlite3_mprintf("%c%c", k->op, k->iColumn + 1))) return SQLITE_NOMEM;
+			info->needToFreeIdxStr = 1, info->aConstraintUsage[i].argvIndex = used + 1;
+		}
+	}
+	info->estimatedCost = (data->rows + 100.0) * (used ? 0.6 : info->idxStr ? 0.8 : 1);
 	info->estimatedRows = used ? 2 : data->rows + 2;
 	return SQLITE_OK;
 }
@@ -142,17 +155,38 @@ static int close_cursor(sqlite3_vtab_cursor *base) {
 	return SQLITE_OK;
 }
 
+static size_t place(const cursor *c, const pq_column *column, int row) {
+	return column->varies ? (size_t)row * 64 + c->lane : (size_t)row;
+}
+
+static inline bool wanted(const cursor *c, int row) {
+	if (!(c->data->present[row] >> c->lane & 1)) return false;
+	if (!c->bounded) return true;
+	size_t at = place(c, c->bounded, row);
+	int kind = c->bounded->kinds[at];
+	double x = number_of(kind, c->bounded->bits[at]);
+	return (kind != SQLITE_INTEGER && kind != SQLITE_FLOAT) || (c->least <= x && x <= c->most);
+}
+
+static void bound(cursor *c, const char *comparison, sqlite3_value *v) {
+	int op = comparison[0], kind = sqlite3_value_type(v);
+	if (kind != SQLITE_INTEGER && kind != SQLITE_FLOAT) return;
+	c->bounded = &c->data->columns[comparison[1] - 1];
+	c->least = op == SQLITE_INDEX_CONSTRAINT_LT || op == SQLITE_INDEX_CONSTRAINT_LE ? -INFINITY : sqlite3_value_double(v);
+	c->most = op == SQLITE_INDEX_CONSTRAINT_GT || op == SQLITE_INDEX_CONSTRAINT_GE ? INFINITY : sqlite3_value_double(v);
+}
+
 // settle moves to the first row of the world from this one on.
 static int settle(cursor *c, int row) {
-	while (row < c->data->rows && !(c->data->present[row] >> c->lane & 1)) row = c->next ? c->next[row] : row + 1;
+	while (row < c->data->rows && !wanted(c, row)) row = c->next ? c->next[row] : row + 1;
 	c->row = row, c->copy = 0;
 	return SQLITE_OK;
 }
 
-static int start(sqlite3_vtab_cursor *base, int columns, const char *name, int argc, sqlite3_value **argv) {
-	(void)name, (void)argc;
+static int start(sqlite3_vtab_cursor *base, int columns, const char *comparison, int argc, sqlite3_value **argv) {
 	cursor *c = (cursor *)base;
-	c->lane = *c->data->lane, c->next = 0;
+	c->lane = *c->data->lane, c->next = 0, c->bounded = 0;
+	if (comparison) bound(c, comparison, argv[argc - 1]);
 	if (!columns) return settle(c, 0);
 	lookup *l = find_lookup((table *)base->pVtab, columns);
 	if (!l) return SQLITE_NOMEM;
@@ -185,7 +219,7 @@ static int ended(sqlite3_vtab_cursor *base) { return ((cursor *)base)->row >= ((
 static int read_column(sqlite3_vtab_cursor *base, sqlite3_context *ctx, int i) {
 	cursor *c = (cursor *)base;
 	const pq_column *column = &c->data->columns[i];
-	size_t at = column->varies ? (size_t)c->row * 64 + c->lane : (size_t)c->row;
+	size_t at = place(c, column, c->row);
 	uint64_t bits = column->bits[at];
 	int size = (uint32_t)bits;
 	switch (column->kinds[at]) {
@@ -193,7 +227,7 @@ static int read_column(sqlite3_vtab_cursor *base, sqlite3_context *ctx, int i) {
 		sqlite3_result_int64(ctx, bits);
 		break;
 	case SQLITE_FLOAT:
-		sqlite3_result_double(ctx, real_of(bits));
+		sqlite3_result_double(ctx, number_of(SQLITE_FLOAT, bits));
 		break;
 	case SQLITE_TEXT:
 		sqlite3_result_text(ctx, size ? column->bytes + (bits >> 32) : "", size, 0);

@@ -56,10 +56,10 @@ func (c *Conn) Scratch(ctx context.Context) (func(storage.WorldSchema) (storage.
 
 func (w *worlds) prepare(ctx context.Context, setup []string, schema storage.WorldSchema) error {
 	w.pinner.Pin(w.lane)
-	rc := C.pq_register_sums(w.state.db)
+	rc, withText := C.pq_register_sums(w.state.db), hasTextAffinity(schema)
 	for i := 0; i < len(schema.Tables) && rc == C.SQLITE_OK; i++ {
 		t := schema.Tables[i]
-		name, definition, view := worldDefinition(t)
+		name, definition, view := worldDefinition(t, withText)
 		if rc = C.pq_register_table(w.state.db, cString(name), w.table(t, definition)); view != "" {
 			setup = append(setup, view)
 		}
@@ -92,9 +92,22 @@ func (w *worlds) prepare(ctx context.Context, setup []string, schema storage.Wor
 	return nil
 }
 
+// hasTextAffinity reports whether anything in a schema may have TEXT affinity.
+func hasTextAffinity(schema storage.WorldSchema) bool {
+	texts := slices.Clone(schema.Queries)
+	for _, view := range schema.Views {
+		texts = append(texts, view.SQL)
+	}
+	return slices.ContainsFunc(token.All(strings.Join(texts, "\n")), func(t token.Token) bool { return t.Is("cast") }) ||
+		slices.ContainsFunc(schema.Tables, func(t storage.WorldTable) bool {
+			return slices.ContainsFunc(t.Columns, func(c storage.WorldColumn) bool { return c.Affinity == storage.Text })
+		})
+}
+
 // worldDefinition returns the name and definition of a virtual table. Only an expression
-// can have no affinity, so the table may need a view, which then takes its name.
-func worldDefinition(t storage.WorldTable) (name, definition, view string) {
+// can have no affinity, so the table may need a view, which then takes its name. That hides
+// comparisons from the table, and is of no consequence unless something has TEXT affinity.
+func worldDefinition(t storage.WorldTable, withText bool) (name, definition, view string) {
 	var columns, selected []string
 	name = t.Name
 	for _, c := range t.Columns {
@@ -106,7 +119,7 @@ func worldDefinition(t storage.WorldTable) (name, definition, view string) {
 			declared += " HIDDEN"
 		}
 		columns, selected = append(columns, quoted+" "+declared+" COLLATE "+c.Collation.String()), append(selected, quoted)
-		if c.Affinity == storage.NoAffinity && numbers {
+		if c.Affinity == storage.NoAffinity && numbers && withText {
 			name, selected[len(selected)-1] = t.Name+"_rows", "+"+quoted+" AS "+quoted
 		}
 	}
