@@ -167,6 +167,7 @@ Anything else is SQL, and ends with a semicolon:
   SELECT PROBABILITY(SUM(amount) >= 5000) FROM deal;
   SELECT HISTOGRAM(SUM(amount)) FROM deal;
   .plot total.png
+  SIMULATE SELECT region, RANK() OVER (ORDER BY SUM(amount) DESC) FROM deal GROUP BY region;
 
 Tab completes, and Ctrl-R searches the history. Ctrl-C abandons the input or
 stops the running statement. Ctrl-D leaves.

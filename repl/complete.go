@@ -154,7 +154,7 @@ func (s *session) completeSQL(ctx context.Context, text string, cursor int) (sta
 func (s *session) candidates(ctx context.Context, before, statement token.List) (names, words []string) {
 	if len(before) == 0 {
 		return nil, strings.Fields(`ALTER ANALYZE ATTACH BEGIN COMMIT CREATE DELETE DETACH DROP END ESTIMATE EXPLAIN INSERT
-			PRAGMA REINDEX RELEASE REPLACE ROLLBACK SAVEPOINT SELECT SET SHOW UPDATE VACUUM VALUES WITH`)
+			PRAGMA REINDEX RELEASE REPLACE ROLLBACK SAVEPOINT SELECT SET SHOW SIMULATE UPDATE VACUUM VALUES WITH`)
 	}
 	switch last := before[len(before)-1]; {
 	case len(before) == 1 && last.Is("set", "show"):

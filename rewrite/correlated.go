@@ -10,6 +10,7 @@ import (
 	"github.com/pqsh/pqsh/internal/ast"
 	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/token"
+	"github.com/pqsh/pqsh/sql"
 )
 
 // A subquery that reads no uncertain table stays as written, but for its uses of
@@ -170,9 +171,14 @@ func (s *scope) probe(q subqueryText, suspect *outerRef) (offset int, err error)
 // firstUnresolved finds the use of a name at which SQLite gives up. Its other
 // uses may mean the subquery's own columns.
 func (s *scope) firstUnresolved(q subqueryText, name *ast.Expr) (outerRef, bool) {
+	isTable := func(i int) bool {
+		before := q.tokens.At(i - 1)
+		return before.Is("join") || before.Is("from") && !q.tokens.At(i-2).Is("distinct") ||
+			slices.ContainsFunc(sql.Tables(q.tokens), func(use ast.TableUse) bool { return use.Index == i })
+	}
 	for i := range q.tokens {
 		path, next := q.tokens.Names(i)
-		if !slices.Equal(path, name.Path) || q.tokens.At(i-1).Is(".") || slices.ContainsFunc(q.refs, func(ref outerRef) bool { return ref.from == i }) {
+		if !slices.Equal(path, name.Path) || isTable(i) || q.tokens.At(i-1).Is(".") || slices.ContainsFunc(q.refs, func(ref outerRef) bool { return ref.from == i }) {
 			continue
 		}
 		suspect := outerRef{from: i, to: next}

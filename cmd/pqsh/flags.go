@@ -132,7 +132,7 @@ var (
 	// sqlStart matches a comment, a dot command, or a word that starts a statement.
 	sqlStart = regexp.MustCompile(`(?i)^\s*(--|/\*|\.[a-z]+(\s|;|$)|(` +
 		`alter|analyze|attach|begin|commit|create|delete|detach|drop|end|estimate|explain|insert|pragma|` +
-		`reindex|release|replace|rollback|savepoint|select|set|show|update|vacuum|values|with)([\s;(*'"]|$))`)
+		`reindex|release|replace|rollback|savepoint|select|set|show|simulate|update|vacuum|values|with)([\s;(*'"]|$))`)
 )
 
 // addOperand tells a script file, SQL and the database apart. Only the first

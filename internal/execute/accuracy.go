@@ -47,7 +47,7 @@ type accuracy struct {
 
 	mu      sync.Mutex
 	inexact [measures]bool
-	widest  [measures]float64 // radius, if simulated
+	widest  [measures]float64 // radius if simulated, which for a mean is a share of itself
 	how     dist.How
 	// The number that is farthest beyond its margin, and by how many times.
 	worst       dist.Estimate
@@ -77,7 +77,11 @@ func (a *accuracy) judge(m measure, e dist.Estimate) error {
 	if a.simulated {
 		a.mu.Lock()
 		defer a.mu.Unlock()
-		a.inexact[m], a.widest[m] = true, max(a.widest[m], e.Radius())
+		radius := e.Radius()
+		if m == ofMean {
+			radius /= math.Abs(e.P)
+		}
+		a.inexact[m], a.widest[m] = true, max(a.widest[m], radius)
 		return nil
 	}
 	s := a.settings

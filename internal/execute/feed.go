@@ -8,6 +8,7 @@ import (
 	"github.com/pqsh/pqsh/internal/execute/keys"
 	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/plan"
+	"github.com/pqsh/pqsh/internal/tuning"
 	"github.com/pqsh/pqsh/internal/value"
 	"github.com/pqsh/pqsh/lineage"
 )
@@ -34,24 +35,23 @@ func (q *Query) readFeed(feed *plan.Feed) error {
 	return q.simulation.AddGroups(feed, t, types, unanswered)
 }
 
-// maxClosure limits the rows of a recursion over all stored rows. They may have no
-// end, though those of each world do.
-const maxClosure = 2_000_000
-
 var errRecursInEachWorld = fault.New(fault.Unsupported, "this recursion must be run in each world")
 
 // reach grounds a recursion. Each row that it may have gets a variable, which its inputs then define.
 func (q *Query) reach(stage *plan.Stage) error {
+	q.progress.Grounding.Store(true)
 	types, err := q.DB.Types(q.ctx, stage.Closure, stage.Keys, stage.Keys)
 	if err != nil {
 		return err
 	}
-	rows, err := q.DB.Query(q.ctx, fmt.Sprint(stage.Closure, " LIMIT ", maxClosure), q.Args...)
+	limit := tuning.Of(q.ctx).ClosureRows
+	rows, err := q.DB.Query(q.ctx, fmt.Sprint(stage.Closure, " LIMIT ", limit), q.Args...)
 	if err != nil {
 		return fault.Move(err, fault.Nowhere)
-	} else if len(rows) == maxClosure {
+	} else if len(rows) == limit {
 		return errRecursInEachWorld
 	}
+	q.progress.Grounding.Store(false)
 	index, columns, variables := keys.New(stage.Keys), make([]value.Column, stage.Keys), make([]lineage.Expr, len(rows))
 	number := func(tuple []value.Value) int {
 		for c, v := range tuple {

@@ -52,7 +52,7 @@ func (l limited) during(ctx context.Context, status func() string, work func() e
 	if bounds := l.solver.Reached(); bounds != "" {
 		reached, remedy = "; so far, "+bounds, ", or "+l.solver.Remedy()
 	}
-	if done, wanted, fitting, begun := l.progress.Stopped(); begun && done < wanted {
+	if done, wanted, fitting, midway := l.progress.Stopped(); midway {
 		return l.stoppedSimulating(err, done, wanted, fitting)
 	}
 	switch {
@@ -68,23 +68,21 @@ func (l limited) during(ctx context.Context, status func() string, work func() e
 
 // stoppedSimulating says how far a simulation had got, if it was stopped.
 func (l limited) stoppedSimulating(err error, done, wanted, fitting int64) error {
-	reached, remedy := fmt.Sprintf("%d of %d worlds were done", done, wanted), ""
+	reached, fewer := fmt.Sprintf("%d of %d worlds were done", done, wanted), ""
 	if done == 0 {
-		reached = "no world was done: if the query is recursive, the recursion may never end"
+		reached = "no world was done, as happens when a recursion does not end"
 	} else if fitting > 0 {
-		remedy = fmt.Sprintf(". SIMULATE %d WORLDS would fit in that time", fitting)
+		fewer = fmt.Sprintf(". SIMULATE %d WORLDS would fit in that time", fitting)
 	}
 	switch {
-	case err == meter.ErrTimeout && done == 0:
-		return fault.Because(fault.Final, fault.TooLarge, "%v of %s, and %s", err, l.settings.TimeoutText(), reached)
 	case err == meter.ErrTimeout:
-		return fault.Because(fault.Final, fault.TooLarge, "%v of %s: %s%s, or SET timeout higher", err, l.settings.TimeoutText(), reached, remedy)
+		return fault.Because(fault.Final, fault.TooLarge, "%v of %s: %s%s", err, l.settings.TimeoutText(), reached, fewer)
 	case err == meter.ErrMemory && done == 0:
-		return fault.New(fault.TooLarge, "%v of %s, and %s", err, l.settings.MemoryText(), reached)
+		return fault.New(fault.TooLarge, "%v of %s: %s", err, l.settings.MemoryText(), reached)
 	case err == meter.ErrMemory:
 		return fault.New(fault.TooLarge, "%v of %s: %s. SET memory higher, or ask for fewer distinct answers, by rounding or a summary", err, l.settings.MemoryText(), reached)
 	case errors.Is(err, context.Canceled) || errors.Is(err, context.DeadlineExceeded):
-		return fmt.Errorf("%w; %s%s", err, reached, remedy)
+		return fmt.Errorf("%w; %s%s", err, reached, fewer)
 	}
 	return err
 }

@@ -3,6 +3,7 @@
 package execute
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -34,8 +35,8 @@ type Request struct {
 	Stored bool
 	// Worlds is how many a simulation is to draw, or 0 for as many as the tolerance needs.
 	Worlds int64
-	// After is set if the query takes over from one that failed, and has only the time that is left.
-	After *Query
+	// Spent is the meter of a query that failed, if this one takes over with the time that is left.
+	Spent *meter.Meter
 	// Warn, if set, is given each warning at once, before the work that it is about.
 	Warn func(string)
 }
@@ -71,10 +72,7 @@ type Query struct {
 // New returns a query that has not begun.
 func New(r Request) *Query {
 	q := &Query{Request: r, strictness: 1}
-	if q.reset(r.Settings.newMeter()); r.After != nil {
-		q.reset(r.After.meter)
-		q.After = nil
-	}
+	q.reset(cmp.Or(r.Spent, r.Settings.newMeter()))
 	// A second try would draw on the confidence again, and a held value's questions are not known.
 	if r.Settings.Confidence < 1 || slices.ContainsFunc(r.Plan.Answer.Summaries, func(call plan.Summary) bool { return call.Func == plan.Hold }) {
 		q.strictness = math.MaxInt32
@@ -90,6 +88,14 @@ func (q *Query) reset(m *meter.Meter) {
 	if q.Plan.Lineage != nil || q.Drawing != "" {
 		q.formulas = &formulas{aggregates: map[*dtree.Cell]*aggregateText{}}
 	}
+}
+
+// Meter returns the query's meter. A nil Query has none.
+func (q *Query) Meter() *meter.Meter {
+	if q == nil {
+		return nil
+	}
+	return q.meter
 }
 
 // Columns returns the names of the result's columns.

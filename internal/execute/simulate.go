@@ -25,7 +25,7 @@ const (
 )
 
 func (s Settings) whenSimulated() (tolerance, confidence float64) {
-	if tolerance, confidence = s.Tolerance, s.Confidence; tolerance == dist.AutoTolerance {
+	if tolerance, confidence = s.Tolerance, s.Confidence; tolerance <= 0 {
 		tolerance = simulatedTolerance
 	}
 	if confidence == 1 {
@@ -40,9 +40,6 @@ func (q *Query) beginSimulation() error {
 		return nil
 	}
 	tolerance, confidence := q.settings.whenSimulated()
-	if tolerance == 0 && q.Worlds == 0 {
-		return fault.Because(fault.Final, fault.Invalid, "no number of worlds can meet a tolerance of 0: write SIMULATE n WORLDS, or SET tolerance = auto")
-	}
 	open, err := q.DB.Scratch(q.ctx)
 	q.accuracy.simulated, q.simulation = true, &simulate.Run{
 		Model: simulate.NewModel(q.ctx, q.reader.Store), Open: open, Views: q.Plan.Simulation.Views, Args: q.Args,
@@ -157,15 +154,17 @@ func (q *Query) simulationNotices() []string {
 	}
 	worlds, unseen := q.simulation.Drawn()
 	_, confidence := q.settings.whenSimulated()
-	widest, notice := q.accuracy.widest, fmt.Sprintf("sampled %d worlds: ", worlds)
+	widest, notice := q.accuracy.widest, fmt.Sprintf("sampled %d world%s: ", worlds, map[bool]string{true: "s"}[worlds > 1])
 	if radius := max(widest[ofProbability], widest[ofBin]); radius > 0 {
 		notice += "probabilities are within " + roundedUp(radius) + "; "
 	}
 	if widest[ofRank] > 0 {
 		notice += "quantiles' ranks are within " + roundedUp(widest[ofRank]) + "; "
 	}
-	if widest[ofMean] > 0 {
-		notice += "means and variances are within their LOWER_BOUND and UPPER_BOUND; "
+	if share := widest[ofMean]; share >= 0.5 {
+		notice += "a mean or variance may be far off, as its LOWER_BOUND and UPPER_BOUND show; "
+	} else if share > 0 {
+		notice += "means and variances are within " + roundedUp(100*share) + "% of themselves; "
 	}
 	if stage := q.Plan.Answer; !stage.OneRow || slices.ContainsFunc(stage.Summaries, func(call plan.Summary) bool { return call.Func >= plan.TopK }) {
 		notice += "what was never seen is not listed, and is less likely than " + roundedUp(unseen) + "; "

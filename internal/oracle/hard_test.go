@@ -102,8 +102,9 @@ func TestSamplingNeedsConfidenceAndRepeats(t *testing.T) {
 	if said := pqtest.Notices(t, conn, "SELECT 1"+chain); !strings.Contains(said, "0.9999") {
 		t.Errorf("the notice is %q", said)
 	}
-	_, err = pqtest.Fetch(t.Context(), conn, "SELECT VARIANCE(COUNT(*))"+chain)
-	pqtest.ExpectError(t, err, pqsh.TooLarge, "must be exact")
+	if said := pqtest.Notices(t, conn, "SELECT VARIANCE(COUNT(*))"+chain); !strings.Contains(said, "was simulated") {
+		t.Errorf("the notice of a variance is %q", said)
+	}
 }
 
 func TestLimitsEndAQueryAndKeepTheConnection(t *testing.T) {

@@ -80,6 +80,11 @@ func (s settings) answer(ctx context.Context, conn *pqsh.Conn, query string) (r 
 	r.Margin, _ = strconv.ParseFloat(s.tolerance, 64)
 	r.Cutoff, _ = strconv.ParseFloat(cmp.Or(s.cutoff, fmt.Sprint(oracle.DefaultCutoff)), 64)
 	r.Rows, err = pqtest.Fetch(asking, conn, query)
+	for _, notice := range r.Notices { // of the last resort
+		if _, err := fmt.Sscanf(notice, "sampled %d worlds", &r.Worlds); err == nil {
+			break
+		}
+	}
 	if err == nil && s.tolerance == "0" && !r.Exact() && !strings.Contains(strings.Join(r.Notices, ""), "SET cutoff") {
 		err = fmt.Errorf("an answer under tolerance 0 has the notices %q", r.Notices)
 	}

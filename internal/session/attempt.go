@@ -1,8 +1,11 @@
 package session
 
 import (
+	"cmp"
+
 	"github.com/pqsh/pqsh/internal/execute"
 	"github.com/pqsh/pqsh/internal/fault"
+	"github.com/pqsh/pqsh/internal/meter"
 	"github.com/pqsh/pqsh/internal/plan"
 	"github.com/pqsh/pqsh/internal/simulate"
 	"github.com/pqsh/pqsh/internal/token"
@@ -71,7 +74,7 @@ func (st *statement) attempt(work func(*execute.Query) error) (*execute.Query, e
 	} else if !st.maySample() {
 		return nil, adviseSimulating(err)
 	}
-	return st.simulate(q, work)
+	return st.simulate(q.Meter(), work)
 }
 
 func (st *statement) canSimulate() bool {
@@ -81,9 +84,9 @@ func (st *statement) canSimulate() bool {
 
 // simulate lifts as much out of the worlds as it can. Some rows turn out not to allow
 // that, and a fault in the query is best reported from the query as it was written.
-func (st *statement) simulate(failed *execute.Query, work func(*execute.Query) error) (*execute.Query, error) {
+func (st *statement) simulate(spent *meter.Meter, work func(*execute.Query) error) (*execute.Query, error) {
 	for lifting := plan.Lifting(tuning.Of(st.ctx).Lifting); ; lifting-- {
-		q, err := st.try(plan.Options{Simulate: true, Lifting: lifting}, failed, work)
+		q, err := st.try(plan.Options{Simulate: true, Lifting: lifting}, spent, work)
 		if st.simulated = q != nil; err == nil {
 			if q != nil && !st.Simulate {
 				q.NoteLastResort()
@@ -91,19 +94,19 @@ func (st *statement) simulate(failed *execute.Query, work func(*execute.Query) e
 			return q, nil
 		}
 		again := fault.Is(err, fault.Unsupported) || fault.Is(err, fault.Invalid)
-		if failed = q; !again || fault.DetailOf(err).Cause == fault.Final || lifting == plan.Whole || !st.db.InTransaction() {
+		if spent = cmp.Or(q.Meter(), spent); !again || fault.DetailOf(err).Cause == fault.Final || lifting == plan.Whole || !st.db.InTransaction() {
 			return nil, st.locate(err)
 		}
 	}
 }
 
 // try does the work on one plan, and leaves no temporary table if it fails.
-func (st *statement) try(options plan.Options, after *execute.Query, work func(*execute.Query) error) (*execute.Query, error) {
+func (st *statement) try(options plan.Options, spent *meter.Meter, work func(*execute.Query) error) (*execute.Query, error) {
 	p, err := st.rewrite(options)
 	if p == nil || err != nil {
 		return nil, err
 	}
-	q, err := st.query(p, after)
+	q, err := st.query(p, spent)
 	if err != nil {
 		return nil, err
 	}

@@ -9,6 +9,7 @@ import (
 	"github.com/pqsh/pqsh/internal/ast"
 	"github.com/pqsh/pqsh/internal/execute"
 	"github.com/pqsh/pqsh/internal/fault"
+	"github.com/pqsh/pqsh/internal/meter"
 	"github.com/pqsh/pqsh/internal/plan"
 	"github.com/pqsh/pqsh/internal/value"
 	"github.com/pqsh/pqsh/rewrite"
@@ -49,17 +50,17 @@ func (st *statement) rewrite(options plan.Options) (*plan.Plan, error) {
 }
 
 // query makes ready to carry out a plan.
-func (st *statement) query(p *plan.Plan, after *execute.Query) (*execute.Query, error) {
+func (st *statement) query(p *plan.Plan, spent *meter.Meter) (*execute.Query, error) {
 	if err := rewrite.PlanJoins(st.catalog, p, st.args, &st.synopses, st.Verb == ast.Explain); err != nil {
 		return nil, err
 	}
-	if after == nil {
+	if spent == nil {
 		if err := st.warnOfTables(p); err != nil {
 			return nil, err
 		}
 	}
 	return execute.New(execute.Request{
-		DB: st.db, Catalog: st.catalog, Plan: p, Args: st.args, Settings: st.settings.Settings, Worlds: st.worlds, After: after,
+		DB: st.db, Catalog: st.catalog, Plan: p, Args: st.args, Settings: st.settings.Settings, Worlds: st.worlds, Spent: spent,
 		Drawing: st.Drawing, Stored: st.Verb != ast.Ask && st.Verb != ast.Explain, Warn: st.Warn,
 	}), nil
 }

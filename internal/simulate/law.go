@@ -23,7 +23,7 @@ type Law struct {
 
 	buckets []bucket
 	pending []float64
-	rest    map[value.Value]int64 // the values that a REAL cannot stand for
+	rest    map[value.Value]int64 // what a REAL cannot stand for, and what came in bulk, which may lie within a bucket
 
 	confidence *confidence
 	risk       float64
@@ -64,7 +64,7 @@ func (l *Law) add(v value.Value, worlds int64) {
 	}
 	switch {
 	case !l.ordered:
-	case !v.IsNumber() || v.Kind() == value.Integer && math.Abs(x) >= 1<<53:
+	case !v.IsNumber() || v.Kind() == value.Integer && math.Abs(x) >= 1<<53 || worlds > 1 && !l.apart:
 		if l.rest == nil {
 			l.rest = map[value.Value]int64{}
 		}
@@ -132,7 +132,7 @@ type entry struct {
 	worlds int64
 }
 
-// entries returns all the values but NULL, in order.
+// entries returns all the values but NULL, in the order of their lower ends.
 func (l *Law) entries() []entry {
 	l.settle()
 	number := func(x float64) value.Value {

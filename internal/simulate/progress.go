@@ -9,6 +9,8 @@ import (
 
 // Progress is how far a simulation has got. It may be read from any goroutine.
 type Progress struct {
+	// Grounding is set while a recursion is run over all stored rows.
+	Grounding    atomic.Bool
 	done, wanted atomic.Int64
 	began        atomic.Pointer[time.Time]
 }
@@ -33,12 +35,12 @@ func (p *Progress) Status() string {
 }
 
 // Stopped says how far a simulation had got when it was stopped, and how many worlds
-// would have been done in good time. It returns false if it had not begun.
-func (p *Progress) Stopped() (done, wanted, fitting int64, begun bool) {
+// would have been done in good time. It returns false unless it was at work on them.
+func (p *Progress) Stopped() (done, wanted, fitting int64, midway bool) {
 	done = p.done.Load()
 	if fitting = done * 4 / 5; fitting > 0 {
 		unit := power(max(int(math.Log10(float64(fitting)))-1, 0))
 		fitting -= fitting % unit
 	}
-	return done, p.wanted.Load(), fitting, p.began.Load() != nil
+	return done, p.wanted.Load(), fitting, p.began.Load() != nil && done < p.wanted.Load() || p.Grounding.Load()
 }

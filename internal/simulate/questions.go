@@ -55,11 +55,10 @@ func (l *Law) Moments(withVariance bool) (m random.Moments, err error) {
 func (l *Law) Thin() bool { return l.moments.thin() }
 
 // Span returns the least and greatest values that were seen.
-func (l *Law) Span() (span random.Span, _ error) {
-	if entries := l.entries(); len(entries) > 0 {
-		span = random.Span{Lo: entries[0].lo, Hi: entries[len(entries)-1].hi}
-	}
-	return span, nil
+func (l *Law) Span() (random.Span, error) {
+	first, _ := l.ranked(1)
+	_, most := l.ranked(l.others)
+	return random.Span{Lo: first.lo, Hi: most}, nil
 }
 
 // Bins returns the probability of each range that ascending cuts make, and last that of NULL.
@@ -101,7 +100,7 @@ func (l *Law) Quantile(q float64) (random.Quantile, error) {
 		return random.Quantile{}, nil
 	}
 	rank := q * float64(l.others)
-	e := l.ranked(max(int64(math.Ceil(rank*(1-1e-15))), 1))
+	e, _ := l.ranked(max(int64(math.Ceil(rank*(1-1e-15))), 1))
 	below, above := l.ranksAround(q)
 	off := max(rank-float64(below), float64(above)-rank)
 	if e.lo != e.hi {
@@ -117,10 +116,11 @@ func (l *Law) Around(q float64) (lo, hi value.Value) {
 	lo, hi = value.Float(math.Inf(-1)), value.Float(math.Inf(1))
 	below, above := l.ranksAround(q)
 	if below >= 1 {
-		lo = l.ranked(below).lo
+		e, _ := l.ranked(below)
+		lo = e.lo
 	}
 	if above <= l.others {
-		hi = l.ranked(above).hi
+		_, hi = l.ranked(above)
 	}
 	return lo, hi
 }
@@ -133,14 +133,17 @@ func (l *Law) ranksAround(q float64) (below, above int64) {
 	return l.others + 1 - unlikely(1-q), unlikely(q)
 }
 
-// ranked returns the entry of the value with a rank, from 1.
-func (l *Law) ranked(rank int64) (e entry) {
+// ranked returns the entry of the value with a rank, from 1, and the most that the value can be.
+func (l *Law) ranked(rank int64) (e entry, most value.Value) {
 	for _, e = range l.entries() {
+		if value.Compare(e.hi, most, value.Binary) > 0 {
+			most = e.hi
+		}
 		if rank -= e.worlds; rank <= 0 {
 			break
 		}
 	}
-	return e
+	return e, most
 }
 
 // Cursor lists the values that were seen, apart from NULL.

@@ -57,6 +57,9 @@ type Thresholds struct {
 	// Lifting is how much of a simulation is done outside the single worlds: with 2,
 	// joins run once and kernels add up; with 1, joins run once; with 0, nothing is.
 	Lifting int
+	// ClosureRows limits the rows of a recursion over all stored rows, which may have no
+	// end though those of each world do.
+	ClosureRows int
 }
 
 // Default is what queries use.
@@ -66,7 +69,7 @@ var Default = Thresholds{
 	EasyWork: 200_000, LinearWork: 30, ExactWork: 60_000_000, RefineWork: 20_000_000, GraphTerms: 24,
 	ExactTime: 2e9, BoundsTime: 2e6, QuickTime: 1e6,
 	SmallLaw: 1 << 12, FewTerms: 256, ManyKids: 1 << 10, ChunkRows: 1 << 11, FewBranches: 8,
-	FewWorlds: 1 << 12, Lifting: 2,
+	FewWorlds: 1 << 12, Lifting: 2, ClosureRows: 2_000_000,
 }
 
 // Shrunk returns small thresholds. Each seed shrinks a different choice of them,
