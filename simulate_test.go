@@ -54,6 +54,7 @@ func TestSimulatedAnswersHaveTheirProbabilities(t *testing.T) {
 		"WITH r(n, steps) AS (SELECT 1, 0 UNION SELECT b, steps + 1 FROM r JOIN step ON a = n) SELECT MAX(steps) FROM r WHERE steps < 9 LIMIT 9": {"0": 0.5, "1": 0.5},
 		"SELECT SUM(amount) - 0.1 FROM deal WHERE id < 3":                                                                                        {"NULL": 0.25, "0": 0.25, "0.1": 0.25, "0.2": 0.25},
 		"SELECT SUM(amount) - 0.1 = 0.2 FROM deal WHERE id < 3 HAVING COUNT(*) = 2":                                                              {"1": 0.25},
+		"SELECT PROD(amount) = 0.006 FROM deal WHERE id < 4 HAVING COUNT(*) = 3":                                                                 {"1": 0.125},
 		"SELECT SUM(v) FROM big":                                                                                               {"9223372036854775806": 0.25, "9223372036854775807": 0.25, "4611686018427387901": 0.25, "4611686018427387902": 0.25},
 		"SELECT AVG(v) FROM wide HAVING ABS(SUM(v)) < 1":                                                                       {"0.123456789012": 0.25, "0.0411522630041": 0.25},
 		"SELECT worlds FROM simulate WHERE c1 = (SELECT COUNT(*) FROM deal WHERE id < 3)":                                      {"1": 0.25},

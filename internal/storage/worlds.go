@@ -7,7 +7,7 @@ import (
 )
 
 // Worlds is a database whose tables hold 64 worlds at once. Their rows stay in the
-// caller's memory, which it fills anew for each 64. SUM, TOTAL and AVG are decimal
+// caller's memory, which it fills anew for each 64. Aggregates are decimal
 // there, as they are over uncertain rows. It is not safe for concurrent use.
 type Worlds interface {
 	// Types is that of a Store.

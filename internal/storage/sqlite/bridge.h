@@ -75,7 +75,7 @@ pq_counters pq_changes(pq_conn *);
 void pq_restore_changes(pq_conn *, pq_counters);
 bool pq_calls_changes(sqlite3 *, const char *explain);
 
-int pq_register_sums(sqlite3 *);
+int pq_register_decimal_aggregates(sqlite3 *);
 int pq_register_table(sqlite3 *, const char *name, pq_table *);
 int pq_fetch_worlds(sqlite3_stmt *, pq_batch *, uint8_t *lanes, int *lane, int end);
 

@@ -56,7 +56,7 @@ func (c *Conn) Scratch(ctx context.Context) (func(storage.WorldSchema) (storage.
 
 func (w *worlds) prepare(ctx context.Context, setup []string, schema storage.WorldSchema) error {
 	w.pinner.Pin(w.lane)
-	rc, withText := C.pq_register_sums(w.state.db), hasTextAffinity(schema)
+	rc, withText := C.pq_register_decimal_aggregates(w.state.db), hasTextAffinity(schema)
 	for i := 0; i < len(schema.Tables) && rc == C.SQLITE_OK; i++ {
 		t := schema.Tables[i]
 		name, definition, view := worldDefinition(t, withText)

@@ -1,5 +1,5 @@
-// SUM, TOTAL and AVG for sampled worlds. As over uncertain rows, a REAL counts for its
-// first 15 digits and they are added exactly, so that sums which should tie do.
+// SUM, TOTAL, AVG and PROD for sampled worlds. As over uncertain rows, a REAL counts for its
+// first 15 digits and a result is rounded once, so that those which should tie do.
 
 #include <math.h>
 #include <stdio.h>
@@ -15,7 +15,7 @@ typedef int64_t wide;
 static const double tens[] = {
 	1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22,
 };
-enum { EXACT_PLACES = 22, MOST_PLACES = 250 };
+enum { EXACT_PLACES = 22 };
 
 // total is digits / 10^places, unless they would not fit. It is then rough, with what rounding lost.
 typedef struct {
@@ -60,18 +60,38 @@ static void add(sqlite3_context *ctx, sqlite3_value *v, int sign) {
 	t->digits = sum;
 }
 
-// quotient returns the REAL nearest to the total divided by a count. Each side of the
-// division is held as the sum of two REALs.
-static double quotient(const total *t, sqlite3_int64 count) {
-	if (t->overflowed || t->places > MOST_PLACES) return (isfinite(t->rough) ? t->rough + t->lost : t->rough) / count;
-	double top = (double)t->digits, top_rest = fabs(top) < ldexp(1, 8 * sizeof(wide) - 1) ? (double)(t->digits - (wide)top) : 0;
-	double bottom = count, bottom_rest = 0;
-	for (int left = t->places; left > 0; left -= EXACT_PLACES) {
-		double ten = tens[left < EXACT_PLACES ? left : EXACT_PLACES], product = bottom * ten;
-		bottom_rest = bottom_rest * ten + fma(bottom, ten, -product), bottom = product;
+// pair is (hi + lo) * 2^exponent: a number of about 32 digits, and of any size.
+typedef struct {
+	double hi, lo;
+	sqlite3_int64 exponent;
+} pair;
+
+static pair pair_of(wide n) {
+	double hi = (double)n;
+	return (pair){hi, fabs(hi) < ldexp(1, 8 * sizeof n - 1) ? (double)(n - (wide)hi) : 0, 0};
+}
+
+static pair times(pair a, pair b) {
+	double hi = a.hi * b.hi, lo = fma(a.hi, b.hi, -hi) + (a.hi * b.lo + a.lo * b.hi), sum = hi + lo;
+	pair p = {sum, lo - (sum - hi), a.exponent + b.exponent};
+	if (fabs(sum) > 0x1p400) p = (pair){p.hi * 0x1p-400, p.lo * 0x1p-400, p.exponent + 400};
+	return p;
+}
+
+// nearest returns the REAL nearest to top / (bottom * 10^places).
+static double nearest(pair top, pair bottom, sqlite3_int64 places) {
+	pair *scaled = places > 0 ? &bottom : &top;
+	for (places = llabs(places); places > 0; places -= EXACT_PLACES) {
+		*scaled = times(*scaled, (pair){tens[places < EXACT_PLACES ? places : EXACT_PLACES], 0, 0});
 	}
-	double q = top / bottom;
-	return q + (fma(-q, bottom, top) + top_rest - q * bottom_rest) / bottom;
+	double q = top.hi / bottom.hi;
+	q += (fma(-q, bottom.hi, top.hi) + top.lo - q * bottom.lo) / bottom.hi;
+	return top.exponent == bottom.exponent ? q : ldexp(q, fmin(fmax(top.exponent - bottom.exponent, -9999), 9999));
+}
+
+static double quotient(const total *t, sqlite3_int64 count) {
+	if (t->overflowed) return (isfinite(t->rough) ? t->rough + t->lost : t->rough) / count;
+	return nearest(pair_of(t->digits), pair_of(count), t->places);
 }
 
 static void step(sqlite3_context *ctx, int argc, sqlite3_value **argv) { (void)argc, add(ctx, argv[0], 1); }
@@ -100,9 +120,42 @@ static void give_average(sqlite3_context *ctx) {
 	if (t && t->count) sqlite3_result_double(ctx, quotient(t, t->count));
 }
 
-int pq_register_sums(sqlite3 *db) {
+// product is digits / 10^places, and is whole too as long as it is an INTEGER.
+typedef struct {
+	bool started, is_real;
+	pair digits;
+	sqlite3_int64 places, whole;
+	double infinite; // the product of the infinite factors
+} product;
+
+static void multiply(sqlite3_context *ctx, int argc, sqlite3_value **argv) {
+	(void)argc;
+	int type = sqlite3_value_numeric_type(argv[0]), places = 0;
+	product *p = sqlite3_aggregate_context(ctx, sizeof *p);
+	if (!p) sqlite3_result_error_nomem(ctx);
+	if (!p || type == SQLITE_NULL) return;
+	if (!p->started) *p = (product){true, false, pair_of(1), 0, 1, 1};
+	double x = sqlite3_value_double(argv[0]);
+	sqlite3_int64 digits = type == SQLITE_INTEGER ? sqlite3_value_int64(argv[0]) : isinf(x) ? 1 : round_to_digits(x, &places);
+	if (isinf(x)) p->infinite *= x;
+	p->is_real |= type != SQLITE_INTEGER || __builtin_mul_overflow(p->whole, digits, &p->whole);
+	p->digits = times(p->digits, pair_of(digits)), p->places += places;
+}
+
+static void give_product(sqlite3_context *ctx) {
+	const product *p = sqlite3_aggregate_context(ctx, 0);
+	if (!p || !p->started) return;
+	if (p->is_real) {
+		sqlite3_result_double(ctx, nearest(p->digits, pair_of(1), p->places) * p->infinite);
+	} else {
+		sqlite3_result_int64(ctx, p->whole);
+	}
+}
+
+int pq_register_decimal_aggregates(sqlite3 *db) {
 	const int flags = SQLITE_UTF8 | SQLITE_DETERMINISTIC | SQLITE_INNOCUOUS;
 	int rc = sqlite3_create_window_function(db, "sum", 1, flags, 0, step, give_sum, give_sum, inverse, 0);
 	if (rc == SQLITE_OK) rc = sqlite3_create_window_function(db, "total", 1, flags, 0, step, give_total, give_total, inverse, 0);
+	if (rc == SQLITE_OK) rc = sqlite3_create_function(db, "prod", 1, flags, 0, 0, multiply, give_product);
 	return rc == SQLITE_OK ? sqlite3_create_window_function(db, "avg", 1, flags, 0, step, give_average, give_average, inverse, 0) : rc;
 }
