@@ -59,12 +59,13 @@ func (r *rewriter) readStored(feed *plan.Feed, table *schema.Table, names map[st
 		}
 	}
 	a.add(rows, ast.Inner)
-	r.readInOrder(feed, a)
+	r.readInOrder(feed, a, nil)
 	return nil
 }
 
-// readInOrder gives a feed the rows of an arm, in the order that loops over its stored tables would.
-func (r *rewriter) readInOrder(feed *plan.Feed, a *arm) {
+// readInOrder gives a feed the rows of an arm, in an order, and then as loops over its stored tables would.
+func (r *rewriter) readInOrder(feed *plan.Feed, a *arm, order []ast.Order) {
+	feed.Width, order = len(a.columns), slices.Clip(order)
 	for _, source := range a.from {
 		table, _ := r.catalog.Find(source.Path) // which has been found before
 		if table == nil {
@@ -75,8 +76,12 @@ func (r *rewriter) readInOrder(feed *plan.Feed, a *arm) {
 			key = []string{table.Rowid}
 		}
 		for _, name := range key {
-			a.columns, feed.Sorted = append(a.columns, ast.ColumnOf(source.Alias, name)), feed.Sorted+1
+			order = append(order, ast.Order{Expr: ast.ColumnOf(source.Alias, name)})
 		}
+	}
+	for _, term := range order {
+		feed.Order = append(feed.Order, plan.Order{Column: len(a.columns), Descending: term.Descending, NullsLast: term.NullsLast})
+		a.columns = append(a.columns, term.Expr)
 	}
 	r.inputs[feed.Stage] = []input{{arm: a}}
 }
@@ -105,11 +110,26 @@ func (r *rewriter) worthLifting(tokens token.List, with *withLevel) bool {
 // lifted is a SELECT whose block is to be a feed, with the rest bound over the block.
 type lifted struct {
 	*selection
-	where, order []*ast.Expr
+	where   []*ast.Expr
+	order   []ast.Order
+	limited bool
+}
+
+func (l *lifted) sortKeys() []*ast.Expr { return (&ast.Window{Order: l.order}).Exprs() }
+
+// presorted takes the ORDER BY, if a feed of rows can be put in that order once. A LIMIT
+// then stops at the first rows of each world.
+func (l *lifted) presorted() (order []ast.Order) {
+	reorders := func(e *ast.Expr) bool { return e.Windowed || e.IsAggregate() || e.Kind == ast.Row }
+	if l.limited && !l.parsed.Distinct && l.parsed.GroupBy == nil && !slices.ContainsFunc(l.sortKeys(), varies) &&
+		!slices.ContainsFunc(slices.Concat(l.bound, l.where, l.having, l.sortKeys()), func(e *ast.Expr) bool { return e.Find(reorders) != nil }) {
+		order, l.order = l.order, nil
+	}
+	return order
 }
 
 // lift returns a SELECT and its ORDER BY over a feed, with its subqueries still to be lowered.
-func (r *rewriter) lift(tokens token.List, order []ast.Order, with *withLevel) (text string, ok bool) {
+func (r *rewriter) lift(tokens token.List, order []ast.Order, limited bool, with *withLevel) (text string, ok bool) {
 	if !r.worthLifting(tokens, with) {
 		return "", false
 	}
@@ -117,6 +137,7 @@ func (r *rewriter) lift(tokens token.List, order []ast.Order, with *withLevel) (
 	if err != nil { // which SQLite will find too, if it is the user's
 		return "", false
 	}
+	l.limited = limited
 	upper, over := l.overGroups()
 	if upper == nil {
 		if upper, over = l.overRows(); upper == nil {
@@ -128,8 +149,8 @@ func (r *rewriter) lift(tokens token.List, order []ast.Order, with *withLevel) (
 		upper.Items = append(upper.Items, ast.Item{Expr: over(e), Name: l.names[i], Aliased: true})
 	}
 	text = sql.PrintSelect(upper)
-	for i, key := range l.order {
-		text += map[bool]string{true: " ORDER BY ", false: ", "}[i == 0] + sortTerm(over(key), order[i])
+	for i, term := range l.order {
+		text += map[bool]string{true: " ORDER BY ", false: ", "}[i == 0] + sortTerm(over(term.Expr), term)
 	}
 	return text, true
 }
@@ -168,7 +189,7 @@ func (r *rewriter) split(tokens token.List, order []ast.Order, with *withLevel) 
 		if err == nil {
 			key, err = numberedKey(key, term.Expr, i, s.bound)
 		}
-		if l.order = append(l.order, key); err != nil {
+		if l.order = append(l.order, ast.Order{Expr: key, Descending: term.Descending, NullsLast: term.NullsLast}); err != nil {
 			return l, err
 		}
 	}
@@ -180,10 +201,11 @@ func (r *rewriter) split(tokens token.List, order []ast.Order, with *withLevel) 
 
 // overRows makes a feed of the block's rows. It returns the clauses of a SELECT over the
 // feed, and a function that rewrites expressions for it.
-func (l lifted) overRows() (*ast.Select, func(*ast.Expr) *ast.Expr) {
+func (l *lifted) overRows() (*ast.Select, func(*ast.Expr) *ast.Expr) {
+	// The rules keep no order in a derived table or a recursion.
 	unordered := slices.ContainsFunc(l.block.from, func(source *ast.Source) bool { return source.Union != nil }) ||
 		slices.ContainsFunc(l.block.stages, func(stage *plan.Stage) bool { return stage.Rule == plan.Reach })
-	if unordered && (l.world.ordersMatter() || l.world.mentions("over")) {
+	if unordered && (l.world.ordersMatter() || l.world.mentions("over", "order")) {
 		return nil, nil
 	}
 	var keys []*ast.Expr
@@ -194,8 +216,8 @@ func (l lifted) overRows() (*ast.Select, func(*ast.Expr) *ast.Expr) {
 		}
 		keys = append(keys, groupTerm(key))
 	}
-	a := &arm{block: l.block}
-	for _, e := range slices.Concat(l.bound, l.where, keys, l.having, l.order) {
+	a, presorted := &arm{block: l.block}, l.presorted()
+	for _, e := range slices.Concat(l.bound, l.where, keys, l.having, l.sortKeys()) {
 		e.Find(func(e *ast.Expr) bool {
 			if e.Kind == ast.Column && indexOf(a.columns, e) < 0 {
 				a.columns = append(a.columns, e)
@@ -205,7 +227,7 @@ func (l lifted) overRows() (*ast.Select, func(*ast.Expr) *ast.Expr) {
 	}
 	a.columns = padded(a.columns, 1)
 	feed, rows := l.newFeed(l.newStage(plan.Group, l.pos, 0), false), &side{source: ast.Source{Alias: l.newAlias()}}
-	l.readInOrder(feed, a)
+	l.readInOrder(feed, a, presorted)
 	over := func(e *ast.Expr) *ast.Expr {
 		return e.Replace(func(e *ast.Expr) *ast.Expr {
 			if e.Kind == ast.Column {
@@ -250,11 +272,11 @@ func (s *selection) addable(others ...*ast.Expr) *grouping {
 }
 
 // overGroups is overRows for a feed of groups.
-func (l lifted) overGroups() (*ast.Select, func(*ast.Expr) *ast.Expr) {
+func (l *lifted) overGroups() (*ast.Select, func(*ast.Expr) *ast.Expr) {
 	if l.where != nil {
 		return nil, nil
 	}
-	g := l.addable(l.order...)
+	g := l.addable(l.sortKeys()...)
 	if g == nil {
 		return nil, nil
 	}

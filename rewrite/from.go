@@ -204,6 +204,9 @@ func (s *scope) find(source *ast.Source) (*schema.Table, error) {
 // expandView rewrites a view. An error names the outermost view, and for a query
 // the innermost too.
 func (s *scope) expandView(view *schema.Table, pos int) (*relation, error) {
+	if s.world != nil {
+		s.world.meet(view.View)
+	}
 	rel, err := s.expand(view.Name, view.View, view.ViewColumns, env{inView: true, estimating: s.estimating}, pos)
 	if err != nil && (!s.inView || !s.estimating && fault.DetailOf(err).Where == "") {
 		err = fault.Within(err, pos, "in view "+view.Name)

@@ -20,9 +20,6 @@ func (r *rewriter) inner(tokens token.List, e env, asSet bool) (*relation, error
 	if q.Limit != nil {
 		return nil, refuse(q.LimitPos, "LIMIT in a subquery, view or CTE", "which rows it keeps depends on the world")
 	}
-	if q.OrderBy != nil && r.world != nil {
-		return nil, errUnlifted // since what is run in each world may see the order
-	}
 	e = e.within(q)
 	return r.compound(q.Arms, asSet, func(i int) (*relation, error) { return r.arm(q.Arms[i].Tokens, e) })
 }

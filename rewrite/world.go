@@ -74,7 +74,7 @@ func (r *rewriter) lower(tokens token.List, with *withLevel) (string, error) {
 	}
 	for _, arm := range q.Arms {
 		tokens = tokens[len(strings.Fields(arm.Op))+len(arm.Tokens):]
-		if lifted, ok := r.lift(arm.Tokens, order, with); ok {
+		if lifted, ok := r.lift(arm.Tokens, order, q.Limit != nil, with); ok {
 			if arm.Tokens = token.All(lifted); order != nil {
 				tokens = tokens[tokens.Find(0, "limit"):]
 			}

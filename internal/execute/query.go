@@ -145,9 +145,19 @@ func (q *Query) Next(ctx context.Context) (rows [][]value.Value, err error) {
 	return rows, q.withWarnings(err)
 }
 
-// Complete is Start, but leaves no work that Next could fail at.
-func (q *Query) Complete(ctx context.Context) (err error) {
-	q.ready, err = q.all(ctx)
+// Complete is Start, but leaves no work that Next could fail at, unless the answers are too many to hold.
+func (q *Query) Complete(ctx context.Context) error {
+	const mostHeld = 1 << 18
+	var rows [][]value.Value
+	err := q.Start(ctx)
+	for err == nil && len(rows) < mostHeld {
+		var more [][]value.Value
+		if more, err = q.Next(ctx); len(more) == 0 {
+			break
+		}
+		rows = append(rows, more...)
+	}
+	q.ready = rows
 	return err
 }
 

@@ -41,10 +41,11 @@ type Simulation struct {
 type Feed struct {
 	*Stage
 	// If Grouped, the table has the stage's keys, fixed columns and aggregates, and then
-	// the Ranks. Otherwise it has the stage's rows, in the order of their last Sorted columns.
+	// the Ranks. Otherwise it has the stage's rows, in an Order of columns that follow its Width.
 	Grouped bool
 	Ranks   []Rank
-	Sorted  int
+	Width   int
+	Order   []Order
 	// Of is set if the rows are those of a stored table, whose Columns they then have.
 	Of      string
 	Columns []FeedColumn

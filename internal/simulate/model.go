@@ -53,17 +53,16 @@ func (m *Model) AddRows(f *plan.Feed, t *pctable.Table) error {
 	for i := range order {
 		order[i] = int32(i)
 	}
-	width := len(rows.Args) - f.Sorted
 	err = meter.Sort(m.ctx, order, func(a, b int32) int {
-		for c := width; c < len(rows.Args); c++ {
-			if sign := rows.Args[c].Compare(int(a), int(b), rows.Collations[c]); sign != 0 {
+		for _, key := range f.Order {
+			if sign := compareBy(key, &rows.Args[key.Column], int(a), int(b), rows.Collations[key.Column]); sign != 0 {
 				return sign
 			}
 		}
 		return int(a - b)
 	})
 	table := storage.WorldTable{Name: f.Name, Copies: rows.Weights}
-	for c, values := range rows.Args[:width] {
+	for c, values := range rows.Args[:f.Width] {
 		err = cmp.Or(err, keys.Reorder(m.ctx, &values.Kinds, order), keys.Reorder(m.ctx, &values.Bits, order))
 		column := storage.WorldColumn{Name: plan.ColumnName(c), Type: types[c], Values: values}
 		if f.Columns != nil {
@@ -75,6 +74,15 @@ func (m *Model) AddRows(f *plan.Feed, t *pctable.Table) error {
 		return err
 	}
 	return m.addTable(table, rows.Conds)
+}
+
+// compareBy orders two values of a column as a term of ORDER BY does.
+func compareBy(key plan.Order, c *value.Column, i, j int, collation value.Collation) int {
+	sign := c.Compare(i, j, collation)
+	if null := c.Kinds[i] == value.Null || c.Kinds[j] == value.Null; null && key.NullsLast || !null && key.Descending {
+		return -sign
+	}
+	return sign
 }
 
 func (m *Model) addTable(table storage.WorldTable, conds []lineage.Expr) error {

@@ -64,10 +64,7 @@ func (r *ranker) compare(keys []plan.Order, a, b int) (sign, key int) {
 		if c.Varies {
 			i, j = a*sample.Lanes+r.lane, b*sample.Lanes+r.lane
 		}
-		if sign := c.Values.Compare(i, j, c.Collation); sign != 0 {
-			if null := c.Values.Kinds[i] == value.Null || c.Values.Kinds[j] == value.Null; null && order.NullsLast || !null && order.Descending {
-				sign = -sign
-			}
+		if sign := compareBy(order, &c.Values, i, j, c.Collation); sign != 0 {
 			return sign, key
 		}
 	}
