@@ -52,10 +52,10 @@ func (c *Compiler) entangled(m *dtree.Monoid, t terms, build func(terms) *dtree.
 
 // attempt returns what build does, or nil if that needs more than some work.
 func (c *Compiler) attempt(work int, build func() *dtree.Node) *dtree.Node {
-	limit := c.limit
-	c.limit = min(limit, c.work+work)
+	limit, around := c.limit, c.outlook
+	c.limit, c.outlook = min(limit, c.work+work), outlook{}
 	node := build()
-	if c.limit = limit; c.err == ErrBudget {
+	if c.limit, c.outlook = limit, around; c.err == ErrBudget {
 		node, c.err = nil, nil
 	}
 	return node

@@ -8,7 +8,8 @@
 // are memoised, so a d-tree shares its equal subtrees. The order of expansion
 // comes from the component's graph (graph.go), and a narrow disjunction is
 // expanded all at once (network.go). If that is still too much, a tree can be
-// compiled in part, with a bound on its error (estimate.go).
+// compiled in part, with a bound on its error (estimate.go). One that is far
+// beyond its budget is given up early (forecast.go).
 package compile
 
 import (
@@ -50,6 +51,7 @@ type Compiler struct {
 
 	events    map[lineage.Expr]*dtree.Node
 	values    map[valueKey]*dtree.Node
+	selectors map[lineage.Expr]*dtree.Node // by aggregate
 	estimates map[lineage.Expr]interval
 	// sealed is set while the aggregates in play are known to share no
 	// variable with anything else, so that no pass need look inside them.
@@ -66,10 +68,12 @@ type Compiler struct {
 
 	depth                 int
 	work, limit, nextPoll int
+	trial                 int // the work before which nothing is forecast
+	outlook               outlook
 	err                   error // once set, results are placeholders
 }
 
-// ErrBudget says that a tree needs more work than the Budget.
+// ErrBudget says that a tree needs more work than the Budget, or is forecast to.
 var ErrBudget = fault.New(fault.TooLarge, "the lineage is too entangled to compile")
 
 // New returns a compiler for the formulas now in store.
@@ -83,7 +87,7 @@ func New(ctx context.Context, store *lineage.Store) *Compiler {
 // same as a new compiler would build.
 func (c *Compiler) Forget() {
 	c.store, c.events, c.values = c.base.Fork(), map[lineage.Expr]*dtree.Node{}, map[valueKey]*dtree.Node{}
-	c.estimates = map[lineage.Expr]interval{}
+	c.selectors, c.estimates = map[lineage.Expr]*dtree.Node{}, map[lineage.Expr]interval{}
 }
 
 // Spent returns the work that the last tree took, and a bound on the error of
@@ -124,7 +128,7 @@ func (c *Compiler) Independent(groups [][]lineage.Expr) bool {
 
 func (c *Compiler) start(conds []lineage.Expr) {
 	c.work, c.limit, c.nextPoll, c.err = 0, 0, 0, nil
-	c.weight, c.dropped, c.drops = 1, 0, 0
+	c.weight, c.dropped, c.drops, c.outlook = 1, 0, 0, outlook{}
 	c.sealed = c.base.Count(lineage.Whole) > 0 && c.onlyOneFamily(conds)
 }
 
@@ -157,6 +161,7 @@ func (c *Compiler) stoppedAtTerm() bool {
 func (c *Compiler) setLimit() {
 	if c.limit == 0 {
 		c.limit = 1 + c.Budget + c.tuning.LinearWork*c.work
+		c.trial = c.work + c.tuning.TrialWork
 	}
 }
 

@@ -11,6 +11,7 @@ import (
 	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/dtree"
 	"github.com/pqsh/pqsh/internal/simulate/sample"
+	"github.com/pqsh/pqsh/internal/tuning"
 	"github.com/pqsh/pqsh/lineage"
 )
 
@@ -269,5 +270,36 @@ func TestBudgetAndContextStopCompiling(t *testing.T) {
 	cancel()
 	if _, err := New(ctx, store).Any(conds); err != context.Canceled {
 		t.Errorf("got %v, want context.Canceled", err)
+	}
+}
+
+func TestWorkFarBeyondTheBudgetIsGivenUpEarly(t *testing.T) {
+	complete := func(store *lineage.Store, n int) (conds []lineage.Expr) {
+		rs := store.Coins(nil, slices.Repeat([]float64{0.3}, n))
+		for _, own := range store.Coins(nil, slices.Repeat([]float64{0.3}, n)) {
+			for _, r := range rs {
+				conds = append(conds, store.And(r, own, store.Coin(0.5)))
+			}
+		}
+		return conds
+	}
+	thresholds := tuning.Default
+	thresholds.TrialWork = 10_000
+	spend := func(n, budget int) (int, error) {
+		store := lineage.NewStore()
+		conds := complete(store, n)
+		c := New(tuning.With(t.Context(), &thresholds), store)
+		c.Budget = budget
+		_, err := c.Aggregate(sum, conds, slices.Repeat([]int64{1}, len(conds)))
+		work, _ := c.Spent()
+		return work, err
+	}
+	const budget = 20_000_000
+	if work, err := spend(30, budget); err != ErrBudget || work > budget/4 {
+		t.Errorf("gave %v after %d of a budget of %d", err, work, budget)
+	}
+	needed, _ := spend(10, budget)
+	if work, err := spend(10, needed); err != nil || work != needed {
+		t.Errorf("with just the budget of %d, gave %v after %d", needed, err, work)
 	}
 }

@@ -113,14 +113,20 @@ func (c *Compiler) bounds(e lineage.Expr) interval {
 	return between(0, 1)
 }
 
+// fewClauses is too few for their work to say anything of the next.
+const fewClauses = 32
+
 // estimate bounds the probability of a disjunction.
 func (c *Compiler) estimate(conds []lineage.Expr) interval {
-	all := make([]clause, len(conds))
+	all, from := make([]clause, len(conds)), c.work
 	for i, cond := range conds {
 		if c.work++; c.stopped() {
 			return between(0, 1)
 		}
-		all[i] = clause{cond: cond, interval: c.bounds(cond)}
+		if all[i] = (clause{cond: cond, interval: c.bounds(cond)}); i >= fewClauses {
+			// A clause that tests aggregates costs a pass over all their terms.
+			c.foresee(float64(c.work-from) / float64(i+1) * float64(len(conds)-i-1))
+		}
 	}
 	x := known(0)
 	var clauses []clause

@@ -19,10 +19,13 @@ func (c *Compiler) expand(m *dtree.Monoid, t terms, pivot lineage.Expr, build fu
 	defer func() { c.depth-- }()
 	outcomes := c.mentioned(t.conds, pivot)
 	needs, general := c.sortByOutcome(t.conds, pivot, outcomes)
+	pace := pace{branches: len(outcomes) + 1}
 	branch := func(i int) *dtree.Node {
 		if c.stopped() {
 			return build(terms{})
 		}
+		c.beginBranch(&pace)
+		defer c.endBranch(&pace)
 		chosen, outcome := general, otherOutcome
 		if i < len(outcomes) {
 			chosen, outcome = slices.Concat(general, needs[i]), outcomes[i]
@@ -37,18 +40,25 @@ func (c *Compiler) expand(m *dtree.Monoid, t terms, pivot lineage.Expr, build fu
 	case pivot.Kind() == lineage.Conjunction:
 		return &dtree.Node{Kind: dtree.Branch, Monoid: m, Kids: []*dtree.Node{c.event(pivot), branch(0), branch(1)}}
 	case law == nil:
-		return c.switchOn(m, c.store.Aggregate(pivot), outcomes, branch)
+		return c.switchOn(m, pivot, outcomes, branch)
 	}
 	mix, weight := mixture{node: &dtree.Node{Kind: dtree.Mix, Monoid: m}}, c.weight
 	if c.Label != nil {
 		mix.node.More = &dtree.More{}
 	}
+	rest := remainder(law, len(outcomes), func(i int) int { return outcomes[i] })
+	if pace.branches = 0; rest > 0 {
+		pace.branches++
+	}
+	for _, outcome := range outcomes {
+		if law[outcome] > 0 {
+			pace.branches++
+		}
+	}
 	for i := range len(outcomes) + 1 {
-		p, name := 0.0, "otherwise"
+		p, name := rest, "otherwise"
 		if i < len(outcomes) {
 			p, name = law[outcomes[i]], c.label(c.store.Asking(pivot, outcomes[i]))
-		} else {
-			p = remainder(law, len(outcomes), func(i int) int { return outcomes[i] })
 		}
 		if c.weight = weight * p; p > 0 && (c.err == nil || len(mix.node.Kids) == 0) {
 			mix.add(p, name, branch(i))
@@ -72,16 +82,28 @@ func (c *Compiler) lawOf(unit lineage.Expr) []float64 {
 }
 
 // switchOn expands an aggregate whose law is not yet known.
-func (c *Compiler) switchOn(m *dtree.Monoid, a *lineage.Aggregate, outcomes []int, branch func(int) *dtree.Node) *dtree.Node {
-	sealed := c.sealed
-	c.sealed = false
-	selector := c.aggregate(a.Monoid, terms{a.Conds, a.Codes})
-	c.sealed = sealed
-	node := &dtree.Node{Kind: dtree.Switch, Monoid: m, Kids: []*dtree.Node{selector}, More: &dtree.More{}}
+func (c *Compiler) switchOn(m *dtree.Monoid, whole lineage.Expr, outcomes []int, branch func(int) *dtree.Node) *dtree.Node {
+	a := c.store.Aggregate(whole)
+	node := &dtree.Node{Kind: dtree.Switch, Monoid: m, Kids: []*dtree.Node{c.selector(whole)}, More: &dtree.More{}}
 	for i, outcome := range outcomes {
 		node.More.Cells, node.Kids = append(node.More.Cells, a.Cells[outcome]), append(node.Kids, branch(i))
 	}
 	node.Kids = append(node.Kids, branch(len(outcomes)))
+	return node
+}
+
+// selector compiles an aggregate once for all the formulas that test it, so that its
+// law is found only once too.
+func (c *Compiler) selector(whole lineage.Expr) *dtree.Node {
+	if node, ok := c.selectors[whole]; ok {
+		return shared(node)
+	}
+	a, sealed, drops := c.store.Aggregate(whole), c.sealed, c.drops
+	c.sealed = false
+	node := c.aggregate(a.Monoid, terms{a.Conds, a.Codes})
+	if c.sealed = sealed; c.exactSince(drops) {
+		c.selectors[whole] = node
+	}
 	return node
 }
 

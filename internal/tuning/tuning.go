@@ -30,6 +30,14 @@ type Thresholds struct {
 	// RefineWork is how long bounds are tightened before sampling, if that is
 	// allowed. Otherwise, from then on, their progress must show promise.
 	RefineWork int
+	// TrialWork is what is spent on a tree, or on a run of them, before the work so far
+	// is taken to forecast the rest.
+	TrialWork int
+	// ImpatientWork is the most work that is begun for a query that may be sampled
+	// instead, and ImpatientRows its largest join over the outcomes of aggregates.
+	ImpatientWork, ImpatientRows int
+	// SampleSteps is what the hard groups share for sampling their lineage.
+	SampleSteps float64
 	// GraphTerms is the size from which a component's graph is worth drawing.
 	GraphTerms int
 
@@ -67,6 +75,7 @@ var Default = Thresholds{
 	BatchGroups: 1 << 13, BatchRows: 1 << 17, JobGroups: 512, JobRows: 2048,
 	FewRows: 10, ListRows: 40,
 	EasyWork: 200_000, LinearWork: 30, ExactWork: 60_000_000, RefineWork: 20_000_000, GraphTerms: 24,
+	TrialWork: 4_000_000, ImpatientWork: 600_000_000, ImpatientRows: 1 << 24, SampleSteps: 2e9,
 	ExactTime: 2e9, BoundsTime: 2e6, QuickTime: 1e6,
 	SmallLaw: 1 << 12, FewTerms: 256, ManyKids: 1 << 10, ChunkRows: 1 << 11, FewBranches: 8,
 	FewWorlds: 1 << 12, Lifting: 2, ClosureRows: 2_000_000,
@@ -79,7 +88,7 @@ func Shrunk(seed uint64) *Thresholds {
 	for _, shrink := range []func(){
 		func() { t.BatchGroups, t.BatchRows, t.JobGroups, t.JobRows = 2, 5, 1, 3 },
 		func() { t.FewRows, t.ListRows = 0, 0 },
-		func() { t.EasyWork, t.LinearWork, t.ExactWork = 0, 0, r.IntN(2)*r.IntN(2000) },
+		func() { t.EasyWork, t.LinearWork, t.TrialWork, t.ExactWork = 0, 0, 0, r.IntN(2)*r.IntN(2000) },
 		func() { t.RefineWork = r.IntN(20_000) },
 		func() { t.GraphTerms = 2 },
 		func() { t.ExactTime, t.BoundsTime = 0, 0 },
