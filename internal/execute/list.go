@@ -54,7 +54,7 @@ func (q *Query) list(t *pctable.Table) (func() ([][]value.Value, error), error) 
 	for key := range stage.Keys {
 		streams = streams && slices.Contains(leading, key)
 	}
-	limits := tuning.Of(q.ctx)
+	limits, unforeseen := tuning.Of(q.ctx), t.Len()
 	next := func() (rows [][]value.Value, err error) {
 		for len(rows) == 0 && len(groups) > 0 && err == nil {
 			n := len(groups)
@@ -64,12 +64,15 @@ func (q *Query) list(t *pctable.Table) (func() ([][]value.Value, error), error) 
 				}
 			}
 			batch, lists := groups[:n], make([][][]value.Value, n)
-			err = q.solver.Each(n, func(i int) int { return len(t.Conds(int(batch[i]))) }, func(w *solver.Worker, i int) (err error) {
+			for _, g := range batch {
+				unforeseen -= len(t.Conds(int(g)))
+			}
+			err = q.solver.Batch(n, max(unforeseen, 0), func(i int) int { return len(t.Conds(int(batch[i]))) }, func(w *solver.Worker, i int) (err error) {
 				w.Group = int(batch[i])
 				lists[i], err = answers(w, w.Group)
 				return err
 			})
-			rows, groups = slices.Concat(lists...), groups[n:]
+			rows, groups, unforeseen = slices.Concat(lists...), groups[n:], 0 // the first batch speaks for all
 		}
 		if err != nil {
 			return nil, err
@@ -252,8 +255,9 @@ func tooWide(err error, stage *plan.Stage) error {
 	if len(stage.Aggregates) == 0 || !fault.Is(err, fault.TooLarge) {
 		return err
 	}
-	if fault.DetailOf(err).Cause == fault.TooWide {
-		err = fault.New(fault.TooLarge, "%v. Ask for a summary, such as HISTOGRAM, QUANTILE or PROBABILITY, or round the values", err)
+	isProduct := func(a plan.Aggregate) bool { return a.Func == plan.Prod } // whose summaries need the list too
+	if fault.DetailOf(err).Cause == fault.TooWide && !slices.ContainsFunc(stage.Aggregates, isProduct) {
+		err = fault.New(fault.TooLarge, "%v. Ask for a summary, such as HISTOGRAM, QUANTILE or PROBABILITY", err)
 	}
 	return fault.Place(err, stage.Aggregates[0].Pos)
 }

@@ -10,7 +10,6 @@ import (
 	"github.com/pqsh/pqsh/internal/execute/aggregate"
 	"github.com/pqsh/pqsh/internal/execute/solver"
 	"github.com/pqsh/pqsh/internal/fault"
-	"github.com/pqsh/pqsh/internal/meter"
 	"github.com/pqsh/pqsh/internal/value"
 	"github.com/pqsh/pqsh/lineage"
 )
@@ -273,21 +272,16 @@ func (c *coded) linearMean() (Moments, error) {
 	c.w.Options.Trace.Count("sum", "linear expectation")
 	sum, lost := c.Offset, 0.0 // Knuth's two-sum keeps what rounding loses
 	var off dist.Estimate
-	tab := meter.NewTab(c.w.Ctx)
-	for i := range c.Conds {
-		chance, err := c.w.Chance(c.Conds[i:i+1], dist.Margin{})
-		if err == nil {
-			err = tab.Charge(8)
-		}
-		if err != nil {
-			return Moments{}, err
-		}
+	err := c.w.EachChance(c.Conds, func(i int, chance dist.Estimate) {
 		term := chance.P * c.Share(i)
 		next := sum + term
 		back := next - sum
 		if sum, lost = next, lost+(sum-(next-back))+(term-back); chance.Lo < chance.Hi {
 			off = off.Plus(chance.Plus(dist.Exactly(-chance.P)).Scaled(c.Share(i)))
 		}
+	})
+	if err != nil {
+		return Moments{}, err
 	}
 	return Moments{Mean: off.Plus(dist.Exactly(sum + lost)), OK: true}, nil
 }

@@ -52,5 +52,5 @@ func (w *Worker) chance(conds func() []lineage.Expr, margin dist.Margin) (dist.E
 func (w *Worker) request(margin dist.Margin) sample.Request {
 	w.samples++
 	parts := float64(w.rounds*(w.rounds+1)) * float64(w.hard) * float64(w.samples*(w.samples+1))
-	return sample.Request{Ctx: w.Ctx, Store: w.compiler.Store(), Seed: w.Seed, Margin: margin, Risk: w.Risk / parts, Trace: w.Options.Trace}
+	return sample.Request{Ctx: w.Ctx, Store: w.compiler.Store(), Seed: w.Seed, Margin: margin, Risk: w.Risk / parts, Steps: w.sampleSteps(), Trace: w.Options.Trace}
 }

@@ -15,7 +15,6 @@ import (
 	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/dtree"
 	"github.com/pqsh/pqsh/internal/meter"
-	"github.com/pqsh/pqsh/internal/parallel"
 	"github.com/pqsh/pqsh/internal/tuning"
 	"github.com/pqsh/pqsh/lineage"
 )
@@ -42,11 +41,11 @@ type Solver struct {
 	Rows int
 	Inheritance
 
-	mu            sync.Mutex
-	idle          []*compile.Compiler // kept between jobs, since their marks are as large as the store
-	rounds        int                 // of hard groups
-	reached       atomic.Pointer[string]
-	reachedMoment atomic.Bool // what reached describes cannot be approximated
+	mu        sync.Mutex
+	idle      []*compile.Compiler // kept between jobs, since their marks are as large as the store
+	rounds    int                 // of hard groups
+	streaming bool                // whether a batch of answers has gone ahead of others
+	reached   atomic.Pointer[string]
 }
 
 // Margin returns how far off an answer's own work may leave a probability. Half
@@ -67,11 +66,8 @@ func (s *Solver) Reached() string {
 	return ""
 }
 
-// Remedy names the settings that would make hard lineage easier.
+// Remedy names the settings under which lineage of any kind is answered sooner.
 func (s *Solver) Remedy() string {
-	if s.reachedMoment.Load() {
-		return "ask for a QUANTILE, PROBABILITY or HISTOGRAM, which can be approximated as a mean or variance cannot"
-	}
 	if s.Risk > 0 && s.Options.Tolerance != 0 {
 		return "SET tolerance to a larger margin"
 	}
@@ -89,6 +85,7 @@ type Worker struct {
 	// needed one, and share the budget.
 	hard    int
 	samples int
+	spent   int // the work on all its trees
 	tuning  *tuning.Thresholds
 	budget  meter.Budget
 }
@@ -103,38 +100,47 @@ var errHard = errors.New("the group needs a second try")
 // A job is a run of groups, which share memoised subtrees. The runs do not depend
 // on the number of cores, so neither do results.
 func (s *Solver) Each(n int, size func(int) int, work func(w *Worker, i int) error) error {
-	starts, t := []int{0}, tuning.Of(s.Ctx)
+	return s.Batch(n, 0, size, work)
+}
+
+// Batch is Each for groups that stand for others too, with so many rows in all,
+// which are to come later. It refuses them if all together are out of reach.
+func (s *Solver) Batch(n, laterRows int, size func(int) int, work func(w *Worker, i int) error) error {
+	defer func() { s.streaming = s.streaming || laterRows > 0 }()
+	starts, t, allRows := []int{0}, tuning.Of(s.Ctx), 0
 	for i, rows := 0, 0; i < n; i++ {
 		if rows += size(i); rows >= t.JobRows || i+1-starts[len(starts)-1] == t.JobGroups || i == n-1 {
-			starts, rows = append(starts, i+1), 0
+			starts, allRows, rows = append(starts, i+1), allRows+rows, 0
 		}
 	}
 	hardByJob := make([][]int, len(starts)-1)
-	err := parallel.Each(len(hardByJob), func(job int) error {
+	later, reach := float64(laterRows)/float64(max(allRows, 1)), s.reach()
+	err := s.spread(len(hardByJob), later, &reach, func(job int) (int, error) {
 		w := s.newWorker(0)
 		defer w.release()
 		for i := starts[job]; i < starts[job+1]; i++ {
 			if err := s.Ctx.Err(); err != nil {
-				return err
+				return 0, err
 			}
 			if err := work(w.at(i, size(i)), i); errors.Is(err, errHard) {
 				hardByJob[job] = append(hardByJob[job], i)
 				w.compiler.Forget()
 			} else if err != nil {
-				return err
+				return 0, err
 			}
 		}
-		return nil
+		return w.spent, nil
 	})
 	hard := slices.Concat(hardByJob...)
 	if err != nil || len(hard) == 0 {
 		return err
 	}
 	s.rounds++
-	return parallel.Each(len(hard), func(k int) error {
+	return s.spread(len(hard), later, &reach, func(k int) (int, error) {
 		w := s.newWorker(len(hard))
 		defer w.release()
-		return work(w.at(hard[k], size(hard[k])), hard[k])
+		err := work(w.at(hard[k], size(hard[k])), hard[k])
+		return w.spent, err
 	})
 }
 

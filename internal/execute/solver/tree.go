@@ -1,8 +1,10 @@
 package solver
 
 import (
+	"cmp"
 	"fmt"
 	"math"
+	"time"
 
 	"github.com/pqsh/pqsh/compile"
 	"github.com/pqsh/pqsh/internal/dist"
@@ -17,7 +19,12 @@ const (
 	workPerSecond = 5e7
 	// neededWork is the budget for a result that cannot be approximated.
 	neededWork = 150_000_000
-	unlimited  = math.MaxInt / 2
+	// boundsWork is that for bounds on a whole formula. They take one pass, unless
+	// many of its clauses test large aggregates.
+	boundsWork = 20_000_000
+	// roughWork is that for the first round of refining, which the others far exceed.
+	roughWork = 60_000_000
+	unlimited = math.MaxInt / 2
 )
 
 // Tree is some lineage, compiled as far as questions have needed.
@@ -64,12 +71,12 @@ func (t *Tree) try(budget int, floor float64) (ok bool, err error) {
 	c := t.w.compiler
 	c.Budget, c.Floor = budget, floor
 	node, err := t.compile()
-	if err == compile.ErrBudget {
+	work, slack := c.Spent()
+	if t.w.spent += work + treeWork; err == compile.ErrBudget {
 		return false, nil
 	} else if err != nil {
 		return false, err
 	}
-	_, slack := c.Spent()
 	own := dist.Doubt{Margin: dist.Within(slack), How: dist.Approximated}
 	if t.terms != nil {
 		t.known.Hi = min(t.known.Hi, slack)
@@ -154,8 +161,8 @@ func (t *Tree) compileWithin(absolute float64, maySample bool) (compiled bool, e
 	if ok, err := t.exactly(w.tuning.EasyWork); ok || err != nil {
 		return ok, err
 	}
-	if t.terms == nil { // bounds on the whole formula are cheap, and often enough
-		if _, err := t.try(unlimited, math.Inf(1)); err != nil || t.within(0) || t.within(absolute) && w.Options.Tolerance > 0 {
+	if t.terms == nil { // bounds on the whole formula are cheap as a rule, and often enough
+		if _, err := t.try(boundsWork, math.Inf(1)); err != nil || t.within(0) || t.within(absolute) && w.Options.Tolerance > 0 {
 			return true, err
 		}
 	}
@@ -167,7 +174,7 @@ func (t *Tree) compileWithin(absolute float64, maySample bool) (compiled bool, e
 			w.reached.Store(nil)
 		}
 	}()
-	t.publish(absolute)
+	t.publish()
 	budget := w.budget.Compile
 	switch {
 	case w.Options.Tolerance == 0:
@@ -191,26 +198,37 @@ func (t *Tree) compileWithin(absolute float64, maySample bool) (compiled bool, e
 func (t *Tree) refine(absolute float64, maySample bool) (compiled bool, err error) {
 	w, lastWork, lastSlack := t.w, 0, 1.0
 	for !t.within(absolute) {
-		budget := unlimited
-		if maySample {
-			budget = max(0, w.tuning.RefineWork-t.refined)
-		}
-		work, ok, err := t.round(budget)
+		work, ok, err := t.round(t.roundBudget(maySample))
 		if err != nil || t.within(absolute) {
 			return true, err
 		}
-		t.publish(absolute)
+		t.publish()
 		slack, late := t.Own.Absolute, t.refined > w.tuning.RefineWork
 		switch {
 		case maySample && (!ok || late):
 			return false, nil
-		case !ok || late && w.hopeless(work, lastWork, slack/lastSlack, absolute/slack):
-			return false, fault.New(fault.TooLarge, "the lineage is too entangled to be bounded within %g before the timeout; so far, %s. %s",
-				dist.MarginOf(w.Options.Tolerance).Absolute, t.describe(), w.Remedy())
+		case !ok || late && t.hopeless(work, lastWork, slack/lastSlack, absolute/slack):
+			return false, fault.New(fault.TooLarge, "the lineage is too entangled to be bounded within %g; so far, %s",
+				dist.MarginOf(w.Options.Tolerance).Absolute, t.describe())
 		}
 		lastWork, lastSlack = work, slack
 	}
 	return true, nil
+}
+
+// roundBudget returns the work that the next round of refining may take.
+func (t *Tree) roundBudget(maySample bool) int {
+	switch w := t.w; {
+	case maySample:
+		return max(0, w.tuning.RefineWork-t.refined)
+	case w.Timeout == 0 && !w.Impatient():
+		return unlimited
+	case t.refined == 0:
+		return roughWork
+	case w.Impatient():
+		return max(0, neededWork-t.refined)
+	}
+	return int(min(t.w.reach()/3, unlimited))
 }
 
 // round compiles the tree again with a lower floor.
@@ -243,14 +261,20 @@ func (t *Tree) Tighten(absolute float64) (better bool, err error) {
 }
 
 // hopeless reports whether, at the rate of the last round, the error would take
-// a hundred times the timeout to shrink by the factor that it must. The margin
-// is wide because the rate improves as formulas get smaller.
-func (w *Worker) hopeless(work, lastWork int, shrank, mustShrink float64) bool {
-	if w.Timeout == 0 || work <= lastWork || work < easilyRepeated {
+// far too long to shrink by the factor that it must. At first that is a hundred times
+// the timeout, because the rate improves as formulas get smaller. The margin narrows
+// as the work that has shown no such thing adds up.
+func (t *Tree) hopeless(work, lastWork int, shrank, mustShrink float64) bool {
+	w := t.w
+	if w.Timeout == 0 && !w.Impatient() || work <= lastWork || work < easilyRepeated {
 		return false
 	}
+	allowed := 100 * cmp.Or(w.Timeout, time.Minute).Seconds() * workPerSecond
+	if t.refined > neededWork/2 {
+		allowed = min(allowed, w.reach())
+	}
 	rounds := math.Log(mustShrink) / math.Log(min(shrank, 0.999))
-	return float64(work)*math.Pow(float64(work)/float64(max(lastWork, 1)), rounds) > 100*w.Timeout.Seconds()*workPerSecond
+	return float64(work)*math.Pow(float64(work)/float64(max(lastWork, 1)), rounds) > allowed
 }
 
 // easilyRepeated is too little work for its growth to say anything.
@@ -266,15 +290,11 @@ func (t *Tree) describe() string {
 	return "an aggregate's probabilities are only known to be between 0 and 1"
 }
 
-func (t *Tree) publish(absolute float64) {
-	t.w.reached.Store(new(t.describe()))
-	t.w.reachedMoment.Store(absolute == 0 && t.w.Options.Tolerance != 0)
-}
+func (t *Tree) publish() { t.w.reached.Store(new(t.describe())) }
 
 func (t *Tree) refuseExact() error {
 	if t.w.Options.Tolerance == 0 {
-		return fault.New(fault.TooLarge, "the lineage is too entangled for an exact answer; so far, %s. %s", t.describe(), t.w.Remedy())
+		return fault.New(fault.TooLarge, "the lineage is too entangled for an exact answer; so far, %s", t.describe())
 	}
-	return fault.New(fault.TooLarge, "the lineage is too entangled to compile, and a mean or variance cannot be approximated with bounds. "+
-		"Ask for a QUANTILE, PROBABILITY or HISTOGRAM, or SET tolerance = 0 to go on trying until the timeout")
+	return fault.New(fault.TooLarge, "the lineage is too entangled to compile, and a mean or variance cannot be approximated with bounds")
 }

@@ -99,6 +99,18 @@ func (c *Circuit) define(unit lineage.Expr) Wire {
 	return first
 }
 
+// steps forecasts the time to draw a word, in steps of some nanoseconds.
+func (c *Circuit) steps() int {
+	const byLane = 8 // for what an aggregate does to each world in turn
+	steps := c.size
+	for _, g := range c.gates {
+		if steps += len(g.inputs); g.aggregate != nil {
+			steps += byLane * (len(g.inputs) + len(g.aggregate.Cells))
+		}
+	}
+	return steps
+}
+
 // Worlds is a word of a circuit's worlds. It is not safe for concurrent use, but
 // a circuit may have several.
 type Worlds struct {

@@ -33,15 +33,19 @@ type Request struct {
 	// Risk. Its relative part is aimed for where that takes few worlds.
 	Margin dist.Margin
 	Risk   float64
-	Trace  *dist.Trace
+	// Steps, unless it is 0, is the most that drawing the worlds may take. See Circuit.steps.
+	Steps float64
+	Trace *dist.Trace
 }
 
 // jobs returns how many jobs estimate a mean of 0s and 1s within an error, by
 // Hoeffding's inequality. By that of Dvoretzky, Kiefer and Wolfowitz, as many
 // estimate a whole distribution function.
-func (r Request) jobs(err float64) (int, error) {
+func (r Request) jobs(c *Circuit, err float64) (int, error) {
 	worlds := math.Log(2/r.Risk) / (2 * err * err)
-	if worlds > maxWorlds {
+	if r.Steps > 0 && worlds/Lanes*float64(c.steps()) > r.Steps {
+		return 0, fault.New(fault.TooLarge, "the lineage is too entangled to compile, and too large to draw in %.2g worlds", worlds)
+	} else if worlds > maxWorlds {
 		return 0, fault.New(fault.TooLarge, "sampling would need %.2g worlds: SET tolerance to a larger margin", worlds)
 	}
 	return int(worlds/(Lanes*jobWords)) + 1, nil
@@ -74,7 +78,7 @@ func (r Request) Chance(conds []lineage.Expr) (dist.Estimate, error) {
 		scale, name, trial = u.total(), "karp-luby", u.chosenIsFirst
 	}
 	r.Trace.Count("any", name)
-	jobs, err := r.jobs(min(r.Margin.Absolute/scale, max(r.Margin.Relative/4, fineRelative)))
+	jobs, err := r.jobs(c, min(r.Margin.Absolute/scale, max(r.Margin.Relative/4, fineRelative)))
 	if err != nil {
 		return dist.Estimate{}, err
 	}
@@ -91,12 +95,12 @@ func (r Request) Chance(conds []lineage.Expr) (dist.Estimate, error) {
 // The probability of any range of codes is within the absolute margin.
 func (r Request) Tree(m *dtree.Monoid, conds []lineage.Expr, codes []int64) (*dtree.Node, error) {
 	r.Trace.Count((&dtree.Node{Kind: dtree.Combine, Monoid: m}).Name(), "world sampling")
-	jobs, err := r.jobs(r.Margin.Absolute / 2) // a range has two ends
+	c := NewCircuit(r.Ctx, r.Store)
+	roots, err := c.Connect(conds)
 	if err != nil {
 		return nil, err
 	}
-	c := NewCircuit(r.Ctx, r.Store)
-	roots, err := c.Connect(conds)
+	jobs, err := r.jobs(c, r.Margin.Absolute/2) // a range has two ends
 	if err != nil {
 		return nil, err
 	}
