@@ -133,7 +133,7 @@ func (v *Variable) boundedQuantile(r rank, margin dist.Margin) (dist.Quantile, e
 	v.e.note(v.tree, "bounds")
 	code, reached, err := v.bounds().Rank(r.share*v.mass(), margin.At(r.share)*v.mass(), r.fromTop, v.view.EmptyIsZero)
 	if reached /= v.mass(); err == nil && reached > margin.Absolute*(1+dist.ExactWithin) {
-		err = fault.New(fault.TooLarge, "the quantile's rank is known only within %.3g; round the values or raise the tolerance", reached)
+		err = fault.New(fault.TooLarge, "the quantile's rank is known only within %.3g; raise the tolerance", reached)
 	}
 	return dist.Quantile{Code: code, Error: reached}, err
 }

@@ -141,7 +141,7 @@ func (v *Variable) holdToMargin(h *dist.Histogram, w way, need dist.Need) error 
 	case meetsAbsolute(h.Bins, need):
 		return nil
 	case v.view.Slack == 0:
-		return fault.New(fault.TooLarge, "the sum's bounds leave a probability between %.6g and %.6g; round the values or raise the tolerance", worst.Lo, worst.Hi)
+		return fault.New(fault.TooLarge, "the sum's bounds leave a probability between %.6g and %.6g; raise the tolerance", worst.Lo, worst.Hi)
 	}
 	return fault.Because(fault.TooFine, fault.TooLarge, "the values have too many digits to add exactly, and rounding them leaves "+
 		"a probability between %.6g and %.6g; round the values or raise the tolerance", worst.Lo, worst.Hi)

@@ -73,7 +73,7 @@ func (v *Value) list(digits dist.Digits, margin dist.Margin) (*List, error) {
 	o, err := v.Outcomes(Computed, digits, dist.Within(margin.Absolute/4))
 	if fault.DetailOf(err).Cause == fault.TooWide && !v.isAggregate() {
 		return nil, fault.Because(fault.TooWide, fault.TooLarge, "%v. This expression needs that list. One aggregate does not, "+
-			"nor do sums and counts combined by +, - and constant factors: use such a form, or round the values", err)
+			"nor do sums and counts combined by +, - and constant factors", err)
 	} else if err != nil {
 		return nil, err
 	}
