@@ -14,6 +14,7 @@ import (
 	"github.com/pqsh/pqsh/internal/execute/solver"
 	"github.com/pqsh/pqsh/internal/execute/summary"
 	"github.com/pqsh/pqsh/internal/fault"
+	"github.com/pqsh/pqsh/internal/parallel"
 	"github.com/pqsh/pqsh/internal/plan"
 	"github.com/pqsh/pqsh/internal/value"
 	"github.com/pqsh/pqsh/lineage"
@@ -21,6 +22,9 @@ import (
 
 // maxOutcomes limits the rows of a Group stage, which are built in memory.
 const maxOutcomes = 1 << 22
+
+// fewOutcomes is how many of a group are quick to make into values.
+const fewOutcomes = 1 << 8
 
 // pvcRow is a group's aggregates as a random variable, with their values in
 // each of its cells. The empty outcome has a cell of its own, the last.
@@ -34,6 +38,8 @@ type pvcRow struct {
 	underflows     bool
 	// ranges describes the cells, if they are not single values.
 	ranges []string
+	// unlisted is set while the values are still to be made into cells.
+	unlisted *random.Outcomes
 }
 
 func (row *pvcRow) add(cell dtree.Cell, p float64, values ...value.Value) {
@@ -116,7 +122,7 @@ func (q *Query) divide(stage *plan.Stage, t *pctable.Table) ([]pvcRow, error) {
 	hoped, safe, digits := q.stageNeed(stage, t.Groups())
 	var outcomes atomic.Int64
 	groups := make([]pvcRow, t.Groups())
-	return groups, q.solver.Each(len(groups), func(g int) int { return len(t.Conds(g)) }, func(w *solver.Worker, g int) (err error) {
+	err = q.solver.Each(len(groups), func(g int) int { return len(t.Conds(g)) }, func(w *solver.Worker, g int) (err error) {
 		spec, refusal := random.Spec{Aggregates: stage.Aggregates, Params: params[g], Rows: rowsOf(g)}, random.ErrNoCells
 		if stage.Compared != nil && t.Uniform() {
 			groups[g], refusal = inRanges(w, stage, spec, hoped)
@@ -129,11 +135,30 @@ func (q *Query) divide(stage *plan.Stage, t *pctable.Table) ([]pvcRow, error) {
 				err = refusal
 			}
 		}
-		if err == nil && outcomes.Add(int64(len(groups[g].cells))) > maxOutcomes {
+		if err == nil && outcomes.Add(int64(groups[g].size())) > maxOutcomes {
 			err = dist.TooWide(maxOutcomes)
 		}
-		return tooWide(err, stage)
+		if err == nil && groups[g].size() <= fewOutcomes {
+			err = groups[g].list(len(stage.Aggregates))
+		}
+		return tooManyOutcomes(err, stage)
 	})
+	if err != nil {
+		return nil, err
+	}
+	// Values take far longer to make than a law, so the many wait until all are known to fit.
+	return groups, parallel.Each(len(groups), func(g int) error { return groups[g].list(len(stage.Aggregates)) })
+}
+
+// tooManyOutcomes places the refusal of a Group stage at its aggregate.
+func tooManyOutcomes(err error, stage *plan.Stage) error {
+	if len(stage.Aggregates) == 0 || !fault.Is(err, fault.TooLarge) {
+		return err
+	}
+	if fault.DetailOf(err).Cause == fault.TooWide {
+		err = fault.New(fault.TooLarge, "%v. The query around this aggregate needs that list", err)
+	}
+	return fault.Place(err, stage.Aggregates[0].Pos)
 }
 
 // stageNeed returns how well the law of each group of a stage is to be known. Half
@@ -164,14 +189,31 @@ func (q *Query) stageNeed(stage *plan.Stage, groups int) (hoped, safe dist.Margi
 	return dist.Margin{Absolute: max(hoped.Absolute, safe.Absolute), Relative: max(hoped.Relative, safe.Relative)}, safe, digits
 }
 
-// inValues makes a cell for each value that a group's aggregates can take.
+// inValues finds the law of the values that a group's aggregates can take.
 func inValues(w *solver.Worker, spec random.Spec, digits dist.Digits, margin dist.Margin) (row pvcRow, err error) {
 	o, err := random.New(w, spec).Outcomes(random.Staged, digits, margin.Scaled(0.5))
 	if err != nil {
 		return row, err
 	}
-	row = pvcRow{Terms: o.Terms, doubt: w.LawDoubt(o.Conds), lacking: o.Lacking(), underflows: o.Underflows()}
-	err = o.Each(nil, 0, 2*len(spec.Aggregates)+4, func(code int64, values []value.Value, p float64) {
+	return pvcRow{Terms: o.Terms, doubt: w.LawDoubt(o.Conds), lacking: o.Lacking(), underflows: o.Underflows(), unlisted: o}, nil
+}
+
+// size returns the number of cells that the row has, or will have.
+func (row *pvcRow) size() int {
+	if row.unlisted != nil {
+		return row.unlisted.Law.Len() + 1
+	}
+	return len(row.cells)
+}
+
+// list makes a cell for each value of so many aggregates, unless the row has its cells.
+func (row *pvcRow) list(aggregates int) error {
+	o := row.unlisted
+	if o == nil {
+		return nil
+	}
+	row.unlisted = nil
+	err := o.Each(nil, 0, 2*aggregates+4, func(code int64, values []value.Value, p float64) {
 		row.add(dtree.Cell{Lo: code, Hi: code}, p, values...)
 	})
 	// The worlds of any values that the law lacks go to a neighbouring cell, so that
@@ -183,7 +225,7 @@ func inValues(w *solver.Worker, spec random.Spec, digits dist.Digits, margin dis
 		}
 	}
 	row.add(emptyCell, o.Law.Empty, o.EmptyValues(nil)...)
-	return row, err
+	return err
 }
 
 // inRanges makes a cell for each range of a group's aggregate that the plan tells apart.

@@ -58,7 +58,8 @@ type Query struct {
 	strictness float64
 	hoped      atomic.Bool
 	// domains holds the number of rows of each Domain stage.
-	domains map[*plan.Stage]int
+	domains  map[*plan.Stage]int
+	listings []*listing // the stages that have many rows for each group
 	// families counts the stages whose groups are independent.
 	families int
 	// types are those of the result's columns, once it is known.
@@ -84,7 +85,7 @@ func New(r Request) *Query {
 func (q *Query) reset(m *meter.Meter) {
 	reader := pctable.NewReader(m, q.DB, q.Catalog, q.Args)
 	q.limited, q.ctx, q.reader = q.Settings.limit(m, reader.Store), m, reader
-	q.temp, q.domains = temporaries{ctx: m, db: q.DB}, map[*plan.Stage]int{}
+	q.temp, q.domains, q.listings = temporaries{ctx: m, db: q.DB}, map[*plan.Stage]int{}, nil
 	if q.Plan.Lineage != nil || q.Drawing != "" {
 		q.formulas = &formulas{aggregates: map[*dtree.Cell]*aggregateText{}}
 	}

@@ -53,6 +53,9 @@ func (o *output) representatives(variants []pctable.Variant) []lineage.Expr {
 // once the stage is done.
 func (q *Query) read(stage *plan.Stage) (t *pctable.Table, done func(), err error) {
 	start := time.Now()
+	if err := q.checkJoins(stage); err != nil {
+		return nil, nil, err
+	}
 	if t, err = q.reader.Read(stage); err != nil {
 		return nil, nil, err
 	}
@@ -116,6 +119,7 @@ func (q *Query) materialise(stage *plan.Stage) error {
 	if err = cmp.Or(err, out.err); err != nil {
 		return err
 	}
+	q.noteListing(stage, t.Groups(), append(types, numeric), out.rows, options)
 	return q.temp.create(stage.Name, append(types, numeric), out.rows, options)
 }
 
