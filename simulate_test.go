@@ -41,6 +41,8 @@ func TestSimulatedAnswersHaveTheirProbabilities(t *testing.T) {
 		INSERT INTO big VALUES (9223372036854775806, 1), (1, 0.5), (-4611686018427387905, 0.5);
 		CREATE TABLE wide (v, p); ALTER TABLE wide SET PROBABILITY p;
 		INSERT INTO wide VALUES (1e15, 0.5), (0.123456789012345, 1), (-1e15, 0.5);
+		CREATE TABLE down (k COLLATE NOCASE, p, PRIMARY KEY (k DESC)) WITHOUT ROWID; ALTER TABLE down SET PROBABILITY p;
+		INSERT INTO down VALUES ('a', 1), ('B', 0.5);
 		CREATE TABLE simulate (worlds, c1 TEXT); INSERT INTO simulate VALUES (1, '2');
 		CREATE TABLE step (a, b, p); ALTER TABLE step SET PROBABILITY p EXCLUSIVE BY ();
 		INSERT INTO step VALUES (1, 2, 0.5), (2, 1, 0.5);`)
@@ -55,6 +57,14 @@ func TestSimulatedAnswersHaveTheirProbabilities(t *testing.T) {
 		"SELECT SUM(amount) - 0.1 FROM deal WHERE id < 3":                                                                                        {"NULL": 0.25, "0": 0.25, "0.1": 0.25, "0.2": 0.25},
 		"SELECT SUM(amount) - 0.1 = 0.2 FROM deal WHERE id < 3 HAVING COUNT(*) = 2":                                                              {"1": 0.25},
 		"SELECT PROD(amount) = 0.006 FROM deal WHERE id < 4 HAVING COUNT(*) = 3":                                                                 {"1": 0.125},
+		"SELECT region, TOPK(RANK() OVER (ORDER BY SUM(amount) DESC), 5) FROM deal GROUP BY region HAVING region = 'a'":                          {"'a' 1": 0.75, "'a' NULL": 0.25},
+		"SELECT * FROM (SELECT region FROM deal WHERE id IN (1, 3) GROUP BY region ORDER BY COUNT(*) DESC LIMIT 1)":                              {"'a'": 0.25, "'b'": 0.5},
+		"SELECT (SELECT region FROM (SELECT region, RANK() OVER (ORDER BY SUM(amount) DESC) FROM deal WHERE id IN (1, 3) GROUP BY region))":      {"'a'": 0.25, "'b'": 0.5, "NULL": 0.25},
+		"SELECT MAX(id), (SELECT COUNT(*) FROM deal e WHERE e.id = d.id) FROM deal d WHERE id = 1":                                               {"1 1": 0.5, "NULL 0": 0.5},
+		"SELECT * FROM (SELECT k FROM down LIMIT 1)":                                                                                             {"'B'": 0.5, "'a'": 0.5},
+		"SELECT QUANTILE(MAX(k), 0.25) FROM down":                                                                                                {"'a'": 1},
+		"SELECT TOPK(EXISTS (SELECT 1 FROM deal WHERE id < 3), 2)":                                                                               {"1": 0.75, "0": 0.25},
+		`SELECT "SUM(id) - 1" FROM (SELECT SUM(id) - 1 FROM (SELECT id FROM deal WHERE id = 3 LIMIT 2))`:                                         {"2": 0.5, "NULL": 0.5},
 		"SELECT SUM(v) FROM big":                                                                                               {"9223372036854775806": 0.25, "9223372036854775807": 0.25, "4611686018427387901": 0.25, "4611686018427387902": 0.25},
 		"SELECT AVG(v) FROM wide HAVING ABS(SUM(v)) < 1":                                                                       {"0.123456789012": 0.25, "0.0411522630041": 0.25},
 		"SELECT worlds FROM simulate WHERE c1 = (SELECT COUNT(*) FROM deal WHERE id < 3)":                                      {"1": 0.25},
@@ -186,9 +196,18 @@ func TestAMeanOfFewWorldsGetsAWarning(t *testing.T) {
 	if said := pqtest.Notices(t, conn, query); strings.Contains(said, "few worlds") {
 		t.Errorf("the notices are %q", said)
 	}
-	pqtest.Ask(t, conn, "INSERT INTO deal VALUES (6, 'd', 1e6, 0.001)")
-	if said := pqtest.Notices(t, conn, query); !strings.Contains(said, "few worlds") {
-		t.Errorf("with a rare, large row, the notices are %q", said)
+	for _, p := range []string{"0.001", "1e-9"} { // which is drawn a few times, and never
+		pqtest.Ask(t, conn, "REPLACE INTO deal VALUES (6, 'd', 1e6, "+p+")")
+		if said := pqtest.Notices(t, conn, query); !strings.Contains(said, "few worlds") {
+			t.Errorf("with a large row of probability %s, the notices are %q", p, said)
+		}
+	}
+}
+
+func TestAllWorldsHaveOneTime(t *testing.T) {
+	conn := pqtest.Open(t, "", simulatedDeals)
+	if rows := pqtest.Ask(t, conn, "SIMULATE SELECT julianday('now') FROM (SELECT id FROM deal LIMIT 1)"); len(rows) != 1 || rows[0][0].Float() < 2_460_000 {
+		t.Errorf("got %.200s", pqtest.Spell(rows))
 	}
 }
 

@@ -272,7 +272,11 @@ func (o *outermost) overAnswers(e *ast.Expr, clause string) (_ *ast.Expr, err er
 		if stray == nil {
 			return bound, nil
 		}
-		err = refuse(stray.Pos, clause+" with a value that is not in the select list", "it acts on the list of answers, so select the value too")
+		advice := "it acts on the list of answers, so select the value too"
+		if o.Limit != nil && clause == "ORDER BY" {
+			advice += ". To keep the first rows of each world, write SELECT * FROM (…) around the query"
+		}
+		err = refuse(stray.Pos, clause+" with a value that is not in the select list", advice)
 	}
 	return nil, err
 }

@@ -21,7 +21,7 @@ var errUnlifted = fault.New(fault.Unsupported, "this part of the query must be r
 
 // ordersMatter reports whether the query may show the order of a subquery's rows, other than by a window.
 func (w *world) ordersMatter() bool {
-	return w.mentions("limit") || w.mentions(ast.OrderedAggregates...)
+	return w.firstRows || w.mentions(ast.OrderedAggregates...)
 }
 
 // boolean reports whether some stages, and those beneath them, only combine lineage.
@@ -71,12 +71,11 @@ func (r *rewriter) readInOrder(feed *plan.Feed, a *arm, order []ast.Order) {
 		if table == nil {
 			continue
 		}
-		key := table.Key
 		if table.Rowid != "" {
-			key = []string{table.Rowid}
+			order = append(order, ast.Order{Expr: ast.ColumnOf(source.Alias, table.Rowid)})
 		}
-		for _, name := range key {
-			order = append(order, ast.Order{Expr: ast.ColumnOf(source.Alias, name)})
+		for _, term := range table.KeyOrder {
+			order = append(order, ast.Order{Expr: collate(ast.ColumnOf(source.Alias, term.Column), term.Collation), Descending: term.Descending})
 		}
 	}
 	for _, term := range order {
@@ -94,17 +93,38 @@ func reads(tokens token.List, with *withLevel, cte *ast.CTE) bool {
 	})
 }
 
-// worthLifting reports whether a SELECT may be lifted, and would gain by it.
-func (r *rewriter) worthLifting(tokens token.List, with *withLevel) bool {
+// mayLift reports whether a query reads tables, and may be run once over all their rows.
+func (r *rewriter) mayLift(tokens token.List, with *withLevel) bool {
 	uses := sql.Tables(tokens)
 	for _, use := range uses {
-		// A recursive step sees one row at a time, and a recursion may end only by a LIMIT above it.
-		if cte, level := with.find(use.Path); cte != nil && reads(cte.Body, level, cte) &&
-			(slices.Contains(r.world.lowering, cte) || r.world.mentions("limit")) {
+		cte, level := with.find(use.Path)
+		if cte == nil || !reads(cte.Body, level, cte) {
+			continue
+		}
+		// A recursive step sees one row at a time, and a certain recursion may end only by a LIMIT above it.
+		if tables, _ := r.uncertainInBody(cte.Body, level); slices.Contains(r.world.lowering, cte) || tables == nil && r.world.firstRows {
 			return false
 		}
 	}
-	return r.world.Lifting > plan.Whole && tokens[0].Is("select") && uses != nil && len(sql.Clause(tokens, "from")) > 0
+	return r.world.Lifting > plan.Whole && slices.ContainsFunc(uses, func(use ast.TableUse) bool { return r.world.feed(use.Path[0]) == nil })
+}
+
+// liftCertain returns a SELECT over a feed of the rows of a query of one arm, if they are certain.
+func (r *rewriter) liftCertain(tokens, first token.List, with *withLevel) (text string, ok bool) {
+	if !r.mayLift(tokens, with) {
+		return "", false
+	}
+	certain, ok, _ := r.certainTable(tokens, env{with: with}) // which fails if it is correlated
+	if !ok {
+		return "", false
+	}
+	feed, rows := r.newFeed(r.newStage(plan.Group, tokens[0].Pos, 0), false), &side{source: ast.Source{Alias: r.newAlias()}}
+	r.readInOrder(feed, r.certainArm(first, certain, env{}).arms[0], nil)
+	upper := &ast.Select{From: readingFeed(feed, rows)}
+	for i, written := range selectList(first, len(certain.names)) {
+		upper.Items = append(upper.Items, ast.Item{Expr: standIn(rows.column(i), written), Name: certain.names[i], Aliased: true})
+	}
+	return sql.PrintSelect(upper), true
 }
 
 // lifted is a SELECT whose block is to be a feed, with the rest bound over the block.
@@ -130,7 +150,7 @@ func (l *lifted) presorted() (order []ast.Order) {
 
 // lift returns a SELECT and its ORDER BY over a feed, with its subqueries still to be lowered.
 func (r *rewriter) lift(tokens token.List, order []ast.Order, limited bool, with *withLevel) (text string, ok bool) {
-	if !r.worthLifting(tokens, with) {
+	if !tokens[0].Is("select") || len(sql.Clause(tokens, "from")) == 0 || !r.mayLift(tokens, with) {
 		return "", false
 	}
 	l, err := r.split(tokens, order, with)
@@ -179,6 +199,10 @@ func (r *rewriter) split(tokens token.List, order []ast.Order, with *withLevel) 
 	}
 
 	l.selection, s.keeps, s.passes, s.host = s, true, true, &s.block
+	if l.where, err = s.bindAll(l.where); err != nil {
+		return l, err
+	}
+	s.oneRow = parsed.GroupBy == nil && slices.ContainsFunc(parsed.Items, func(item ast.Item) bool { return hasAggregate(item.Expr) })
 	for _, item := range parsed.Items {
 		if err := s.addItem(item); err != nil {
 			return l, err
@@ -193,9 +217,7 @@ func (r *rewriter) split(tokens token.List, order []ast.Order, with *withLevel) 
 			return l, err
 		}
 	}
-	if l.where, err = s.bindAll(l.where); err == nil {
-		s.having, err = s.bindAll(parsed.Having)
-	}
+	s.having, err = s.bindAll(parsed.Having)
 	return l, err
 }
 
@@ -282,12 +304,29 @@ func (l *lifted) overGroups() (*ast.Select, func(*ast.Expr) *ast.Expr) {
 	}
 	feed := l.newFeed(g.stage, true)
 	over := g.lift
+	feed.Order = l.groupOrder(len(g.keys))
 	if l.having == nil && !l.world.ordersMatter() {
 		over = func(e *ast.Expr) *ast.Expr {
 			return g.lift(e).Replace(func(e *ast.Expr) *ast.Expr { return g.ranked(feed, e) })
 		}
 	}
 	return &ast.Select{From: readingFeed(feed, g.side), Where: g.liftAll(l.having)}, over
+}
+
+// groupOrder returns the order in which SQLite makes groups, which decides ties among them. If what
+// sorts them next has as many terms as there are keys, the keys take the directions of those.
+func (l *lifted) groupOrder(keys int) (order []plan.Order) {
+	next := l.order
+	for _, e := range slices.Concat(l.bound, l.sortKeys()) {
+		if call := e.Find(func(e *ast.Expr) bool { return e.Windowed }); call != nil {
+			next = append(make([]ast.Order, len(call.Window.Partition)), call.Window.Order...)
+		}
+	}
+	for key := range keys {
+		descending := len(next) == keys && next[key].Descending
+		order = append(order, plan.Order{Column: key, Descending: descending, NullsLast: descending})
+	}
+	return order
 }
 
 // ranked returns a new column of a feed in the place of a window function, if that only
@@ -325,11 +364,14 @@ func (s *scope) keptSubquery(e *ast.Expr) (*ast.Expr, error) {
 	tables, err := s.uncertainIn(e.Query, s.with)
 	if err != nil {
 		return nil, err
-	} else if len(tables) == 0 {
-		return s.certainSubquery(e)
 	}
-	bound := s.decorrelated(e)
-	if bound == nil {
+	var bound *ast.Expr
+	if tables != nil || !s.inAggregate { // where a certain one is part of the feed
+		bound = s.decorrelated(e)
+	}
+	if bound == nil && tables == nil {
+		return s.certainSubquery(e)
+	} else if bound == nil {
 		if bound, err = s.asWritten(e, e.Query.String(), s.with); err != nil {
 			return nil, err
 		}
@@ -341,8 +383,11 @@ func (s *scope) keptSubquery(e *ast.Expr) (*ast.Expr, error) {
 // decorrelated returns a correlated aggregate as a lookup in a feed that has a group for
 // each row of its domain, or nil. The host's rows gain the number of theirs.
 func (s *scope) decorrelated(e *ast.Expr) *ast.Expr {
+	if s.host == nil || s.oneRow && !s.inAggregate || e.Kind != ast.Subquery {
+		return nil
+	}
 	q, err := sql.ParseQuery(e.Query)
-	if err != nil || s.host == nil || e.Kind != ast.Subquery || q.With != nil || len(q.Arms) > 1 || q.OrderBy != nil || q.Limit != nil {
+	if err != nil || !s.mayLift(e.Query, s.with) || q.With != nil || len(q.Arms) > 1 || q.OrderBy != nil || q.Limit != nil {
 		return nil
 	}
 	parsed, err := sql.ParseSelect(q.Arms[0].Tokens)

@@ -24,7 +24,7 @@ func (s *scope) bindAggregate(e *ast.Expr) (*ast.Expr, error) {
 		return nil, fault.At(fault.Invalid, e.Pos, "wrong number of arguments to function %s()", e.Text)
 	}
 	inside := *s
-	inside.answer, inside.summarises = nil, false
+	inside.answer, inside.summarises, inside.inAggregate = nil, false, true
 	bound, err := call.MapArgs(inside.bind)
 	if err != nil {
 		return nil, err

@@ -115,7 +115,7 @@ func (r *rewriter) sketch(tokens token.List, e env) (*selection, error) {
 	}
 	for i := 0; err == nil && i < len(s.items); i++ {
 		if item := s.items[i]; item.Expr.Find(isLineage) != nil {
-			err = fault.At(fault.Unsupported, item.Expr.Pos, "LINEAGE() has no formula to show for answers that are worked out in each sampled world")
+			err = fault.Conclude(fault.At(fault.Unsupported, item.Expr.Pos, "LINEAGE() has no formula to show for answers that are worked out in each sampled world"))
 		} else if item.Expr.Find(isSummary) != nil || item.Expr.Kind == ast.Star {
 			err = s.addItem(item)
 		} else if s.addItem(item) != nil { // SQLite will say whether it is wrong

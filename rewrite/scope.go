@@ -59,6 +59,8 @@ type scope struct {
 	// here. The rows of host, if there is one, are those that they will be run on.
 	keeps, passes bool
 	host          *block
+	// oneRow is set in a select list that has a row even if the host has none, and inAggregate in an aggregate's operands.
+	oneRow, inAggregate bool
 }
 
 // named is an entry of FROM as the user sees it.

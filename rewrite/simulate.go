@@ -22,7 +22,7 @@ func simulation(c *catalog.Catalog, q *ast.Query, tokens token.List, options pla
 		if err != nil {
 			return nil, err
 		}
-		p.Stages = r.beneath(p.AllStages()...)
+		p.Stages, p.Simulation.Recursive = r.beneath(p.AllStages()...), r.world.recursive || len(r.world.recurrences) > 0
 		return p, r.print(p.AllStages(), p.Lineage != nil)
 	}
 	if options.Lifting > plan.Whole && !slices.ContainsFunc(tokens, isOwnAlias) {
@@ -111,6 +111,20 @@ func withHaving(tokens token.List, having []*ast.Expr) token.List {
 // clauses prints what follows a select list.
 func clauses(s *ast.Select) string { return strings.TrimPrefix(sql.PrintSelect(s), "SELECT ") }
 
+// selecting returns a SELECT of other items from the tables of one.
+func selecting(tokens token.List, items []*ast.Expr) string {
+	list := &ast.Select{}
+	for _, e := range items {
+		list.Items = append(list.Items, ast.Item{Expr: e})
+	}
+	if from := sql.Clause(tokens, "from"); len(from) > 0 {
+		return sql.PrintSelect(list) + " FROM " + from.String()
+	}
+	return sql.PrintSelect(list)
+}
+
+func isExtreme(e *ast.Expr) bool { return e.IsAggregate() && (e.Text == "min" || e.Text == "max") }
+
 // emptyValues are those of aggregates over no rows, where that is not NULL.
 var emptyValues = map[string]string{
 	"count": "0", "total": "0.0", "json_group_array": "json_array()", "json_group_object": "json_object()",
@@ -156,17 +170,20 @@ func (o *outermost) sampledGroups(parsed *ast.Select, e env) (query, empty token
 			return ast.Constant(cmp.Or(emptyValues[e.Text], "NULL"))
 		}))
 	}
+	if q.keys == nil && q.calls == nil { // a summary of subqueries has one group too
+		zeroOf(ast.Function("sum", ast.Constant("0")))
+	}
 	sim.Sums, sim.EmptyVaries = len(sums), slices.ContainsFunc(absent, varies)
 
-	list := &ast.Select{}
-	for _, e := range slices.Concat(columns, sums) {
-		list.Items = append(list.Items, ast.Item{Expr: e})
+	if slices.ContainsFunc(q.quantities, isExtreme) { // whose values are in the order of its argument
+		sim.Compared = standalone(token.All(selecting(tokens, mapped(q.quantities, func(x *ast.Expr) *ast.Expr {
+			if isExtreme(x) {
+				return x.Args[0]
+			}
+			return ast.Constant("NULL")
+		}))), e.with)
 	}
-	text := sql.PrintSelect(list)
-	if from := sql.Clause(tokens, "from"); len(from) > 0 {
-		text += " FROM " + from.String()
-	}
-	text += clauses(&ast.Select{Where: q.block.where, GroupBy: mapped(q.keys, groupTerm), Having: q.inWorld})
+	text := selecting(tokens, slices.Concat(columns, sums)) + clauses(&ast.Select{Where: q.block.where, GroupBy: mapped(q.keys, groupTerm), Having: q.inWorld})
 	groups := block{from: []*ast.Source{{Path: []string{plan.GroupTable}, Alias: q.side.source.Alias}}}
 	number := q.side.column(len(q.keys) + len(q.fixed))
 	return token.All(text), token.All(sql.PrintSelect(groups.selecting(append(q.liftAll(absent), number)))), nil

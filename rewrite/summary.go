@@ -58,7 +58,9 @@ func (s *scope) bindSummary(e *ast.Expr) (*ast.Expr, error) {
 	if err != nil {
 		return nil, err
 	}
-	if !hasAggregate(bound.Args[0]) {
+	if x := bound.Args[0]; !hasAggregate(x) && x.Has(ast.Random) {
+		return nil, refuse(e.Pos, name+" of a subquery, with no aggregate,", "")
+	} else if !hasAggregate(x) && !varies(x) {
 		return nil, fault.At(fault.Invalid, e.Pos, "%s needs an aggregate in its first argument, such as SUM(x) or COUNT(*)", name)
 	}
 	if slices.ContainsFunc(bound.Args[1:], hasAggregate) {
@@ -137,7 +139,7 @@ func (o *outermost) summaries(names *scope, parsed *ast.Select, pos int) (*summa
 	}
 	q := &summaryQuery{grouping: g}
 	s.having = slices.DeleteFunc(s.having, func(cond *ast.Expr) bool {
-		if !s.keeps || !hasAggregate(cond) && !varies(cond) || cond.Find(func(e *ast.Expr) bool { return isSummary(e) || e.Kind == ast.Name }) != nil {
+		if !s.keeps || cond.Find(func(e *ast.Expr) bool { return isSummary(e) || e.Kind == ast.Name }) != nil {
 			return false
 		}
 		q.inWorld = append(q.inWorld, cond)

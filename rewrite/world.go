@@ -27,6 +27,8 @@ type world struct {
 	names  map[*schema.Table]string
 	// words are those of the query, and of the views that have been met.
 	words map[string]bool
+	// firstRows is set if they keep only a query's first rows, and recursive if a CTE reads itself.
+	firstRows, recursive bool
 
 	// wanted holds the CTEs that lowered SQL reads, and lowering those that are being lowered.
 	wanted      map[*ast.CTE]bool
@@ -44,14 +46,24 @@ func newWorld(options plan.Options) *world {
 
 // meet takes in text that the user wrote.
 func (w *world) meet(tokens token.List) {
-	for _, t := range tokens {
+	for i, t := range tokens {
 		if t.Kind == token.Word {
 			w.words[t.Folded()] = true
+		}
+		if t.Is("limit") || t.Is("(") && tokens[i+1:].IsQuery() && !tokens.At(i-1).Is("from", "join", "in", "exists", "as", "materialized") && !aggregatesAll(tokens, i) {
+			w.firstRows = true
 		}
 		if isOwnAlias(t) {
 			w.Lifting = plan.Whole
 		}
 	}
+}
+
+// aggregatesAll reports whether the query in the parenthesis at i plainly has one row.
+func aggregatesAll(tokens token.List, i int) bool {
+	query, _ := tokens.Inside(i)
+	parsed, err := sql.ParseSelect(query)
+	return err == nil && parsed.GroupBy == nil && hasAggregate(parsed.Items[0].Expr)
 }
 
 func (w *world) mentions(words ...string) bool {
@@ -64,6 +76,11 @@ func (r *rewriter) lower(tokens token.List, with *withLevel) (string, error) {
 	if err != nil {
 		return "", err
 	}
+	if len(q.Arms) == 1 {
+		if text, ok := r.liftCertain(tokens, q.Arms[0].Tokens, with); ok {
+			return text, nil
+		}
+	}
 	if with = (env{with: with}).within(q).with; q.With != nil {
 		tokens = tokens[len(q.With.Tokens):]
 	}
@@ -74,10 +91,17 @@ func (r *rewriter) lower(tokens token.List, with *withLevel) (string, error) {
 	}
 	for _, arm := range q.Arms {
 		tokens = tokens[len(strings.Fields(arm.Op))+len(arm.Tokens):]
-		if lifted, ok := r.lift(arm.Tokens, order, q.Limit != nil, with); ok {
-			if arm.Tokens = token.All(lifted); order != nil {
-				tokens = tokens[tokens.Find(0, "limit"):]
-			}
+		lifted, ok := "", false
+		if len(q.Arms) > 1 {
+			lifted, ok = r.liftCertain(arm.Tokens, arm.Tokens, with)
+		}
+		if !ok {
+			lifted, ok = r.lift(arm.Tokens, order, q.Limit != nil, with)
+		}
+		if !ok {
+			arm.Tokens = withNames(arm.Tokens)
+		} else if arm.Tokens = token.All(lifted); order != nil {
+			tokens = tokens[tokens.Find(0, "limit"):]
 		}
 		text, err := r.keep(arm.Tokens, with)
 		if err != nil {
@@ -93,6 +117,21 @@ func (r *rewriter) lower(tokens token.List, with *withLevel) (string, error) {
 	return strings.Join(slices.DeleteFunc(slices.Concat([]string{head}, pieces, []string{tail}), func(s string) bool { return s == "" }), " "), err
 }
 
+// withNames returns a SELECT whose items keep their names when their text is lowered.
+func withNames(tokens token.List) token.List {
+	parsed, err := sql.ParseSelect(tokens)
+	if err != nil {
+		return tokens
+	}
+	for _, item := range slices.Backward(parsed.Items) {
+		if e := item.Expr; !item.Aliased && e.Find(func(e *ast.Expr) bool { return e.Query != nil || isLinearStep(e) }) != nil {
+			end := slices.IndexFunc(tokens, func(t token.Token) bool { return t.End() == e.End }) + 1
+			tokens = slices.Concat(tokens[:end], token.Made("AS "+token.Quote(item.Name), e.End), tokens[end:])
+		}
+	}
+	return tokens
+}
+
 // lowerWith lowers those of a query's CTEs that are still wanted.
 func (r *rewriter) lowerWith(clause *ast.With, with *withLevel) (string, error) {
 	if clause == nil {
@@ -104,7 +143,7 @@ func (r *rewriter) lowerWith(clause *ast.With, with *withLevel) (string, error) 
 		if lowered[i] != "" || !w.wanted[cte] {
 			continue
 		}
-		w.lowering = append(w.lowering, cte)
+		w.lowering, w.recursive = append(w.lowering, cte), w.recursive || reads(cte.Body, with, cte)
 		body, err := r.lower(cte.Body, with)
 		if w.lowering = w.lowering[:len(w.lowering)-1]; err != nil {
 			return "", err

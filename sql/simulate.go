@@ -44,6 +44,8 @@ func prefixPlace(tokens token.List) int {
 		return i
 	case first.Is("create") && (tokens.At(1).Is("table") || tokens.At(2).Is("table")):
 		return tokens.Find(0, "as") + 1
+	case first.Is("with") && tokens.At(len(parseWith(tokens).Tokens)).Is("simulate"):
+		return len(parseWith(tokens).Tokens)
 	case first.Is("with", "insert", "replace"):
 		_, i := tokens.Names(tokens.Find(0, "into") + 1)
 		if tokens.At(i).Is("as") {

@@ -69,7 +69,8 @@ func (l limited) during(ctx context.Context, status func() string, work func() e
 // stoppedSimulating says how far a simulation had got, if it was stopped.
 func (l limited) stoppedSimulating(err error, done, wanted, fitting int64) error {
 	reached, fewer := fmt.Sprintf("%d of %d worlds were done", done, wanted), ""
-	if done == 0 {
+	endless := done == 0 && l.progress.Recursive
+	if endless {
 		reached = "no world was done, as happens when a recursion does not end"
 	} else if fitting > 0 {
 		fewer = fmt.Sprintf(". SIMULATE %d WORLDS would fit in that time", fitting)
@@ -77,7 +78,7 @@ func (l limited) stoppedSimulating(err error, done, wanted, fitting int64) error
 	switch {
 	case err == meter.ErrTimeout:
 		return fault.Because(fault.Final, fault.TooLarge, "%v of %s: %s%s", err, l.settings.TimeoutText(), reached, fewer)
-	case err == meter.ErrMemory && done == 0:
+	case err == meter.ErrMemory && endless:
 		return fault.New(fault.TooLarge, "%v of %s: %s", err, l.settings.MemoryText(), reached)
 	case err == meter.ErrMemory:
 		return fault.New(fault.TooLarge, "%v of %s: %s. SET memory higher, or ask for fewer distinct answers, by rounding or a summary", err, l.settings.MemoryText(), reached)

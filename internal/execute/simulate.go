@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/pqsh/pqsh/internal/dist"
@@ -45,6 +46,8 @@ func (q *Query) beginSimulation() error {
 		Model: simulate.NewModel(q.ctx, q.reader.Store), Open: open, Views: q.Plan.Simulation.Views, Args: q.Args,
 		Seed: uint64(q.settings.Seed), Worlds: q.Worlds, Tolerance: tolerance, Risk: 1 - confidence, Progress: q.progress,
 	}
+	q.progress.Recursive = q.Plan.Simulation.Recursive
+	q.simulation.Averaged = slices.ContainsFunc(q.Plan.Answer.Summaries, func(call plan.Summary) bool { return call.Func <= plan.Stddev })
 	return err
 }
 
@@ -114,7 +117,20 @@ func (q *Query) sampleGroups() (_ [][]value.Value, err error) {
 	if err != nil {
 		return nil, err
 	}
+	compared := make([]storage.Type, len(stage.Quantities))
+	if sql := q.Plan.Simulation.Compared; sql != "" {
+		// SQLite may not be able to prepare it, for what * leaves out, and the order is then BINARY.
+		if types, err := q.DB.Types(q.ctx, sql, len(compared), len(compared)); err == nil {
+			compared = types
+		}
+	}
+	if q.simulation.RareRows() {
+		q.note("some rare rows have large values, so a mean or variance may rest on few worlds, or on none that was drawn, and its bounds cannot be trusted. " + moreWorlds)
+	}
 	for g, group := range s.sampled {
+		for i := range group.Laws {
+			group.Laws[i].Collation = compared[i].Collation
+		}
 		s.groups = append(s.groups, summarised{params: params[g], exists: group.Exists, calls: make([]called, len(stage.Summaries))})
 	}
 	q.summaries = s
@@ -123,6 +139,7 @@ func (q *Query) sampleGroups() (_ [][]value.Value, err error) {
 
 // answerSampled is answer for the groups of a simulation.
 func (s *summarising) answerSampled(ask request) ([][]value.Value, error) {
+	warned := s.simulation.RareRows()
 	for g, group := range s.sampled {
 		for i, call := range s.stage.Summaries {
 			law, own := &group.Laws[call.Quantity], &s.groups[g].calls[i]
@@ -132,13 +149,24 @@ func (s *summarising) answerSampled(ask request) ([][]value.Value, error) {
 			if err := cmp.Or(s.answerCall(g, call, own, func(int) summary.Value { return law }, ask), s.ctx.Err()); err != nil {
 				return nil, fault.Conclude(fault.Place(err, call.Pos))
 			}
-			if own.done = true; call.Func <= plan.Stddev && law.Thin() {
-				s.note("a mean or variance rests on few worlds, or on a value that never varied, so its bounds cannot be trusted: " +
-					"worlds that were not drawn may matter. SIMULATE more WORLDS, or ask for a PROBABILITY or QUANTILE")
+			if own.done = true; !warned && call.Func <= plan.Stddev && law.Thin() {
+				s.noteThin(call.Func, group.Tuple[:s.stage.Keys])
+				warned = true
 			}
 		}
 	}
 	return s.finish()
+}
+
+const moreWorlds = "SIMULATE more WORLDS, or ask for a PROBABILITY or QUANTILE"
+
+// noteThin warns of the first mean or variance whose sample says too little.
+func (q *Query) noteThin(f plan.SummaryFunc, key []value.Value) {
+	which := strings.ToUpper(plan.SummaryNames[f])
+	if len(key) > 0 {
+		which += fmt.Sprintf(" for %.60s, and perhaps for other groups,", value.Tuple(key))
+	}
+	q.note("%s rests on few worlds, or on a value that never varied, so its bounds cannot be trusted. %s", which, moreWorlds)
 }
 
 // NoteLastResort says that a query was simulated without being asked to be.
@@ -164,7 +192,7 @@ func (q *Query) simulationNotices() []string {
 	if share := widest[ofMean]; share >= 0.5 {
 		notice += "a mean or variance may be far off, as its LOWER_BOUND and UPPER_BOUND show; "
 	} else if share > 0 {
-		notice += "means and variances are within " + roundedUp(100*share) + "% of themselves; "
+		notice += "means and variances are within " + roundedUp(100*share) + "% of themselves, by the sample's own spread; "
 	}
 	if stage := q.Plan.Answer; !stage.OneRow || slices.ContainsFunc(stage.Summaries, func(call plan.Summary) bool { return call.Func >= plan.TopK }) {
 		notice += "what was never seen is not listed, and is less likely than " + roundedUp(unseen) + "; "

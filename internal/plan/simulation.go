@@ -35,13 +35,19 @@ type Simulation struct {
 	// then the group's number. They are the same in all worlds, unless EmptyVaries.
 	Empty       string
 	EmptyVaries bool
+	// Compared, if set, is a query over the stored rows with a column for each quantity, whose
+	// collation it has. It is not to be run.
+	Compared string
+
+	// Recursive is set if the query has a recursion.
+	Recursive bool
 }
 
 // Feed is a Group stage that is read once, and is a table of each world under its name.
 type Feed struct {
 	*Stage
 	// If Grouped, the table has the stage's keys, fixed columns and aggregates, and then
-	// the Ranks. Otherwise it has the stage's rows, in an Order of columns that follow its Width.
+	// the Ranks. Otherwise it has the first Width columns of the stage's rows. Order sorts either.
 	Grouped bool
 	Ranks   []Rank
 	Width   int

@@ -13,9 +13,10 @@ type Table struct {
 	Columns      []Column
 	// Rowid is a name for the rowid that no column hides, if there is one.
 	Rowid string
-	// Key is the primary key of a table WITHOUT ROWID.
-	Key     []string
-	Virtual bool
+	// Key is the primary key of a table WITHOUT ROWID, and KeyOrder the order of its rows.
+	Key      []string
+	KeyOrder []KeyTerm
+	Virtual  bool
 
 	// View is a view's query, and ViewColumns the names it gives, if any.
 	View        token.List
@@ -33,6 +34,12 @@ type Column struct {
 	Declared string
 	// LeadsKey is set for the first column of the primary key.
 	LeadsKey bool
+}
+
+// KeyTerm is a column of a key, and how it is sorted.
+type KeyTerm struct {
+	Column, Collation string
+	Descending        bool
 }
 
 // RowidNames are the names of the rowid, unless columns have them.

@@ -69,17 +69,17 @@ func (st *statement) attempt(work func(*execute.Query) error) (*execute.Query, e
 	if err == nil {
 		return q, nil
 	}
-	if !outOfReach(err) || st.Drawing != "" || !st.db.InTransaction() || !st.canSimulate() {
+	if !outOfReach(err) || st.Drawing != "" || !st.db.InTransaction() {
 		return nil, st.locate(err)
+	}
+	if _, obstacle := st.rewrite(plan.Options{Simulate: true, Lifting: plan.Tuned}); q == nil && obstacle != nil && fault.DetailOf(obstacle).Cause != fault.Final {
+		return nil, st.locate(obstacle)
+	} else if obstacle != nil {
+		return nil, err
 	} else if !st.maySample() {
 		return nil, adviseSimulating(err)
 	}
 	return st.simulate(q.Meter(), work)
-}
-
-func (st *statement) canSimulate() bool {
-	_, err := st.rewrite(plan.Options{Simulate: true, Lifting: plan.Tuned})
-	return err == nil
 }
 
 // simulate lifts as much out of the worlds as it can. Some rows turn out not to allow

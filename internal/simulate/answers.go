@@ -159,7 +159,7 @@ func (r *Run) Chances(t *pctable.Table) ([]dist.Estimate, error) {
 			for g, rows := range groups {
 				own[g] += int64(bits.OnesCount64(w.Any(rows) << (sample.Lanes - lanes)))
 			}
-			r.Progress.done.Add(int64(lanes))
+			r.Progress.done.Add(whole * int64(lanes))
 		}
 		mu.Lock()
 		defer mu.Unlock()

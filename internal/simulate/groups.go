@@ -54,11 +54,19 @@ func (m *Model) AddGroups(f *plan.Feed, t *pctable.Table, types []storage.Type, 
 	if !t.Uniform() { // so a group's columns depend on which of its rows comes first
 		return errInEachWorld
 	}
-	gf, keyColumns := &groupFeed{Feed: f, first: f.Keys + len(f.Fixed)}, make([]int, f.Keys)
-	for c := range keyColumns {
-		keyColumns[c] = c
+	gf, order := &groupFeed{Feed: f, first: f.Keys + len(f.Fixed)}, make([]int, t.Groups())
+	for g := range order {
+		order[g] = g
 	}
-	order, err := t.Sorted(keyColumns)
+	keys := columnsOf(types[:gf.first], len(order), t.Tuple)
+	err := meter.Sort(m.ctx, order, func(a, b int) int {
+		for _, key := range f.Order {
+			if sign := compareBy(key, &keys[key.Column].Values, a, b, t.Collation(key.Column)); sign != 0 {
+				return sign
+			}
+		}
+		return a - b
+	})
 	if err != nil {
 		return err
 	}
@@ -67,7 +75,7 @@ func (m *Model) AddGroups(f *plan.Feed, t *pctable.Table, types []storage.Type, 
 		if g >= len(order) {
 			return unanswered[g-len(order)]
 		}
-		return t.Tuple(dst, int(order[g]))
+		return t.Tuple(dst, order[g])
 	})
 	for i, a := range f.Aggregates {
 		if a.Collated {
@@ -78,7 +86,7 @@ func (m *Model) AddGroups(f *plan.Feed, t *pctable.Table, types []storage.Type, 
 	for g := range gf.groups {
 		rows := t.NoRows()
 		if g < len(order) {
-			rows = t.Rows(int(order[g]))
+			rows = t.Rows(order[g])
 		}
 		if err := m.addGroup(gf, &gf.groups[g], rows); err != nil {
 			return err
@@ -93,6 +101,7 @@ func (m *Model) addGroup(f *groupFeed, g *group, rows *aggregate.Rows) (err erro
 	if rows, err = aggregate.Deduplicate(m.ctx, f.Aggregates, rows, m.store); err != nil {
 		return err
 	}
+	m.weigh(rows, len(f.groups) > 1)
 	g.kernels = make([]kernel, len(f.Aggregates))
 	for i, a := range f.Aggregates {
 		switch a.Func {

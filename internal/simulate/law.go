@@ -16,6 +16,8 @@ type Law struct {
 	// Otherwise neighbouring numbers may share a bucket.
 	ordered, apart, averaged bool
 	resolution               int
+	// Collation orders text. It may be set until the first question.
+	Collation value.Collation
 
 	nulls, others, trues int64
 	anyReal, anyText     bool
@@ -150,7 +152,7 @@ func (l *Law) entries() []entry {
 	}
 	if l.rest != nil {
 		slices.SortFunc(entries, func(a, b entry) int {
-			return cmp.Or(value.Compare(a.lo, b.lo, value.Binary), cmp.Compare(a.lo.Kind(), b.lo.Kind()))
+			return cmp.Or(value.Compare(a.lo, b.lo, l.Collation), value.Compare(a.lo, b.lo, value.Binary), cmp.Compare(a.lo.Kind(), b.lo.Kind()))
 		})
 	}
 	return entries

@@ -8,15 +8,17 @@
 //	groups.go      feeds of groups, with sums.go and ranks.go
 //	run.go         drawing worlds, with queue.go and progress.go
 //	answers.go     the tally of answers
-//	summaries.go   the tally of groups, with law.go and moments.go
+//	summaries.go   the tally of groups, with law.go, questions.go, moments.go and spread.go
 //	confidence.go  how many worlds to draw, and bounds that hold together
 package simulate
 
 import (
 	"cmp"
 	"context"
+	"math"
 	"slices"
 
+	"github.com/pqsh/pqsh/internal/execute/aggregate"
 	"github.com/pqsh/pqsh/internal/execute/keys"
 	"github.com/pqsh/pqsh/internal/execute/pctable"
 	"github.com/pqsh/pqsh/internal/meter"
@@ -33,6 +35,11 @@ type Model struct {
 	ctx   context.Context
 	store *lineage.Store
 	feeds []feed
+
+	// Averaged is set if a mean is wanted. carrying is then the least that weigh has found.
+	Averaged bool
+	carrying float64
+	chances  map[lineage.Expr]float64
 }
 
 // feed makes a table for one core, and a function that fills it with a word of worlds.
@@ -40,7 +47,7 @@ type feed func() (_ storage.WorldTable, fill func(*sample.Worlds) error, _ error
 
 // NewModel returns a model with no feeds.
 func NewModel(ctx context.Context, store *lineage.Store) *Model {
-	return &Model{Circuit: sample.NewCircuit(ctx, store), ctx: ctx, store: store}
+	return &Model{Circuit: sample.NewCircuit(ctx, store), ctx: ctx, store: store, carrying: math.Inf(1), chances: map[lineage.Expr]float64{}}
 }
 
 // AddRows adds a feed of the rows that were read for it.
@@ -61,6 +68,7 @@ func (m *Model) AddRows(f *plan.Feed, t *pctable.Table) error {
 		}
 		return int(a - b)
 	})
+	m.weigh(&aggregate.Rows{Conds: rows.Conds, Args: rows.Args[:f.Width]}, false)
 	table := storage.WorldTable{Name: f.Name, Copies: rows.Weights}
 	for c, values := range rows.Args[:f.Width] {
 		err = cmp.Or(err, keys.Reorder(m.ctx, &values.Kinds, order), keys.Reorder(m.ctx, &values.Bits, order))

@@ -10,10 +10,16 @@ import (
 // Progress is how far a simulation has got. It may be read from any goroutine.
 type Progress struct {
 	// Grounding is set while a recursion is run over all stored rows.
-	Grounding    atomic.Bool
+	Grounding atomic.Bool
+	// Recursive is set if the query has a recursion.
+	Recursive bool
+	// done counts the thirds of worlds, since some must be drawn again, at twice the cost.
 	done, wanted atomic.Int64
 	began        atomic.Pointer[time.Time]
 }
+
+// whole is the share of a world's work that is all of it.
+const whole = 3
 
 func (p *Progress) begin() {
 	p.done.Store(0)
@@ -22,7 +28,7 @@ func (p *Progress) begin() {
 
 // Status spells the worlds that are done and the time that is left, or is "" before the first is drawn.
 func (p *Progress) Status() string {
-	began, done, wanted := p.began.Load(), p.done.Load(), p.wanted.Load()
+	began, done, wanted := p.began.Load(), p.done.Load()/whole, p.wanted.Load()
 	if began == nil {
 		return ""
 	}
@@ -37,7 +43,7 @@ func (p *Progress) Status() string {
 // Stopped says how far a simulation had got when it was stopped, and how many worlds
 // would have been done in good time. It returns false unless it was at work on them.
 func (p *Progress) Stopped() (done, wanted, fitting int64, midway bool) {
-	done = p.done.Load()
+	done = p.done.Load() / whole
 	if fitting = done * 4 / 5; fitting > 0 {
 		unit := power(max(int(math.Log10(float64(fitting)))-1, 0))
 		fitting -= fitting % unit

@@ -136,7 +136,7 @@ func (l *Law) ranksAround(q float64) (below, above int64) {
 // ranked returns the entry of the value with a rank, from 1, and the most that the value can be.
 func (l *Law) ranked(rank int64) (e entry, most value.Value) {
 	for _, e = range l.entries() {
-		if value.Compare(e.hi, most, value.Binary) > 0 {
+		if value.Compare(e.hi, most, l.Collation) > 0 {
 			most = e.hi
 		}
 		if rank -= e.worlds; rank <= 0 {

@@ -76,6 +76,7 @@ type pass struct {
 	args    []value.Value
 	cores   []*core
 	done    int64
+	share   int64 // of each world's work
 }
 
 // core is what one core needs to run the queries.
@@ -89,7 +90,7 @@ type core struct {
 
 // newPass returns a pass with one core ready. It must be closed.
 func (r *Run) newPass(queries ...string) (*pass, error) {
-	p := &pass{Run: r, queries: queries, args: slices.Clone(r.Args)}
+	p := &pass{Run: r, queries: queries, args: slices.Clone(r.Args), share: whole}
 	for range r.cores() {
 		p.cores = append(p.cores, &core{step: 1})
 	}
@@ -182,7 +183,7 @@ func (p *pass) runWord(ctx context.Context, c *core, q *queue, word int64, lanes
 			})
 		}
 		if err == nil {
-			p.Progress.done.Add(int64(to - from))
+			p.Progress.done.Add(p.share * int64(to-from))
 		}
 		if from = to; time.Since(start) < 20*time.Millisecond {
 			c.step = min(2*c.step, sample.Lanes)

@@ -62,6 +62,7 @@ func (r *Run) Groups(p *plan.Plan) ([]Group, []storage.Type, error) {
 	if err != nil {
 		return nil, nil, err
 	}
+	r.Progress.done.Store(whole * r.confidence.worlds)
 	// Unlike a count, an order statistic or a mean cannot take a risk in proportion to its group's probability.
 	risk := r.confidence.unit * min(1, float64(s.tuples.widest)/float64(max(len(s.groups), 1)))
 	for g := range s.groups {
@@ -89,7 +90,9 @@ func (s *summarising) samplePresent() error {
 		return err
 	}
 	s.tuples, s.groups = newTuples(s.ctx, types, s.stage.Keys), nil
-	s.tuples.differ = s.checkFixed
+	if s.tuples.differ = s.checkFixed; s.EmptyVaries && !s.stage.OneRow {
+		p.share = 1
+	}
 	return p.untilEnough(s.tuples, s.claims, s.addPresent)
 }
 
@@ -154,13 +157,13 @@ func (s *summarising) sampleAbsent() error {
 			s.groups[g] = Group{Tuple: s.groups[g].Tuple, Laws: slices.Clone(s.blank)}
 			s.tuples.classes[g].worlds, s.tuples.classes[g].last = 0, -1
 		}
-		s.Progress.begin()
 	}
 	p, err := s.newPass(queries...)
 	defer p.close()
 	if err != nil {
 		return err
 	}
+	p.share = whole - 1
 	return p.upTo(worlds, func(c *chunk) error {
 		if c.query < len(queries)-1 {
 			return s.addPresent(c)

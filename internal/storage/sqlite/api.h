@@ -24,7 +24,8 @@ struct sqlite3_vfs {
 	int (*xDelete)(sqlite3_vfs *, const char *, int);
 	int (*xAccess)(sqlite3_vfs *, const char *, int, int *);
 	int (*xFullPathname)(sqlite3_vfs *, const char *, int, char *);
-	void (*others[9])(void); // xDlOpen to xCurrentTimeInt64
+	void (*others[8])(void); // xDlOpen to xGetLastError
+	int (*xCurrentTimeInt64)(sqlite3_vfs *, sqlite3_int64 *);
 };
 
 // Version 1 of a virtual table.
@@ -99,6 +100,7 @@ int sqlite3_open_v2(const char *, sqlite3 **, int, const char *);
 int sqlite3_close_v2(sqlite3 *);
 sqlite3_vfs *sqlite3_vfs_find(const char *);
 int sqlite3_vfs_register(sqlite3_vfs *, int);
+int sqlite3_vfs_unregister(sqlite3_vfs *);
 const char *sqlite3_uri_key(const char *, int);
 int sqlite3_limit(sqlite3 *, int, int);
 const char *sqlite3_db_filename(sqlite3 *, const char *);

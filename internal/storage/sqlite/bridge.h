@@ -76,6 +76,8 @@ void pq_restore_changes(pq_conn *, pq_counters);
 bool pq_calls_changes(sqlite3 *, const char *explain);
 
 int pq_register_decimal_aggregates(sqlite3 *);
+sqlite3_vfs *pq_stop_clock(sqlite3_int64 now);
+void pq_drop_clock(sqlite3_vfs *);
 int pq_register_table(sqlite3 *, const char *name, pq_table *);
 int pq_fetch_worlds(sqlite3_stmt *, pq_batch *, uint8_t *lanes, int *lane, int end);
 

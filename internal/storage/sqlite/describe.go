@@ -58,12 +58,29 @@ func (c *Conn) describeTable(ctx context.Context, t *schema.Table, create token.
 			t.Key = append(t.Key, column[name].Text())
 		}
 	}
+	if withoutRowid {
+		if t.KeyOrder, err = c.keyOrder(ctx, t); err != nil {
+			return err
+		}
+	}
 	for _, alias := range schema.RowidNames {
 		if _, taken := t.Column(alias); !taken && !withoutRowid {
 			t.Rowid = alias
 		}
 	}
 	return nil
+}
+
+// keyOrder returns the order in which a table WITHOUT ROWID is stored.
+func (c *Conn) keyOrder(ctx context.Context, t *schema.Table) (terms []schema.KeyTerm, err error) {
+	const name, descending, collation, isKey = 2, 3, 4, 5
+	columns, err := c.Query(ctx, "PRAGMA "+token.Quote(t.Schema)+".index_xinfo("+token.Quote(t.Name)+")")
+	for _, column := range columns {
+		if column[isKey].Int() == 1 {
+			terms = append(terms, schema.KeyTerm{Column: column[name].Text(), Collation: column[collation].Text(), Descending: column[descending].Int() == 1})
+		}
+	}
+	return terms, err
 }
 
 // Names returns the names of a query's columns.

@@ -20,6 +20,7 @@ import (
 type worlds struct {
 	*Conn
 	buffers // whose pinner also holds all that the tables read
+	clock   *C.sqlite3_vfs
 	lane    *C.int
 	queries []worldQuery
 }
@@ -32,20 +33,29 @@ type worldQuery struct {
 
 // Scratch is that of a storage.Store.
 func (c *Conn) Scratch(ctx context.Context) (func(storage.WorldSchema) (storage.Worlds, error), error) {
-	like, err := c.Query(ctx, "SELECT 'a' LIKE 'A'")
+	const like, now, encoding = 0, 1, 2
+	found, err := c.Query(ctx, "SELECT 'a' LIKE 'A', round(julianday('now') * 86400000), hex('a')")
 	if err != nil {
 		return nil, err
 	}
 	settings := []string{"PRAGMA temp_store = memory"} // where the meter sees it
-	if like[0][0].Int() == 0 {
+	if found[0][like].Int() == 0 {
 		settings = append(settings, "PRAGMA case_sensitive_like = on")
 	}
+	if order, wide := map[string]string{"6100": "le", "0061": "be"}[found[0][encoding].Text()]; wide {
+		settings = append(settings, "PRAGMA encoding = 'UTF-16"+order+"'")
+	}
 	return func(schema storage.WorldSchema) (storage.Worlds, error) {
-		conn, err := Open(":memory:", false)
+		clock := C.pq_stop_clock(C.sqlite3_int64(found[0][now].Int()))
+		if clock == nil {
+			return nil, errNoMemory
+		}
+		conn, err := open(":memory:", clock.zName, false)
 		if err != nil {
+			C.pq_drop_clock(clock)
 			return nil, err
 		}
-		w := &worlds{Conn: conn, lane: new(C.int)}
+		w := &worlds{Conn: conn, clock: clock, lane: new(C.int)}
 		if err := w.prepare(ctx, slices.Clone(settings), schema); err != nil {
 			w.Close()
 			return nil, fault.Move(err, fault.Nowhere)
@@ -173,5 +183,6 @@ func (w *worlds) Close() {
 		q.Close()
 	}
 	w.Conn.Close()
+	C.pq_drop_clock(w.clock)
 	w.release()
 }
