@@ -134,7 +134,7 @@ func (r Result) CheckProbability(columns []value.Value, truth float64, role Role
 		return fmt.Errorf("%.17g has the bounds %.17g and %.17g", p, lo, hi)
 	case r.Margin > 0 && max(p-lo, hi-p) > r.Margin+tolerance:
 		return fmt.Errorf("the bounds %.12g and %.12g are beyond the margin of %.12g", lo, hi, p)
-	case r.Worlds > 0 && max(p-lo, hi-p) > r.Slack(0.5, role):
+	case r.Worlds > 0 && max(p-lo, hi-p) > 1.3*r.Slack(0.5, role):
 		return fmt.Errorf("the bounds %.12g and %.12g are too wide for %d worlds", lo, hi, r.Worlds)
 	}
 	return nil

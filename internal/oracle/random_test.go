@@ -185,7 +185,7 @@ func TestRandomQueries(t *testing.T) {
 				if s.shrunk != 0 {
 					thresholds = fmt.Sprintf("tuning.Shrunk(%d)", s.shrunk)
 				}
-				failures = append(failures, fmt.Sprintf("-seed %d -queries 1, with %s\n%s%s%s;\n%.600v", seed, thresholds, script(), s.script(false), q.SQL, err))
+				failures = append(failures, fmt.Sprintf("-seed %d -queries 1, with %s\n%s%s%s;\n%.2000v", seed, thresholds, script(), s.script(false), q.SQL, err))
 				return
 			}
 		}

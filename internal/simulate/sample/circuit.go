@@ -101,14 +101,19 @@ func (c *Circuit) define(unit lineage.Expr) Wire {
 
 // steps forecasts the time to draw a word, in steps of some nanoseconds.
 func (c *Circuit) steps() int {
-	const byLane = 8 // for what an aggregate does to each world in turn
 	steps := c.size
-	for _, g := range c.gates {
-		if steps += len(g.inputs); g.aggregate != nil {
-			steps += byLane * (len(g.inputs) + len(g.aggregate.Cells))
-		}
+	for i := range c.gates {
+		steps += c.gates[i].steps()
 	}
 	return steps
+}
+
+func (g *gate) steps() int {
+	const byLane = 8 // for what an aggregate does to each world in turn
+	if g.aggregate == nil {
+		return len(g.inputs)
+	}
+	return len(g.inputs) + byLane*(len(g.inputs)+len(g.aggregate.Cells))
 }
 
 // Worlds is a word of a circuit's worlds. It is not safe for concurrent use, but

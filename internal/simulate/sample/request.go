@@ -41,9 +41,9 @@ type Request struct {
 // jobs returns how many jobs estimate a mean of 0s and 1s within an error, by
 // Hoeffding's inequality. By that of Dvoretzky, Kiefer and Wolfowitz, as many
 // estimate a whole distribution function.
-func (r Request) jobs(c *Circuit, err float64) (int, error) {
+func (r Request) jobs(steps int, err float64) (int, error) {
 	worlds := math.Log(2/r.Risk) / (2 * err * err)
-	if r.Steps > 0 && worlds/Lanes*float64(c.steps()) > r.Steps {
+	if r.Steps > 0 && worlds/Lanes*float64(steps) > r.Steps {
 		return 0, fault.New(fault.TooLarge, "the lineage is too entangled to compile, and too large to draw in %.2g worlds", worlds)
 	} else if worlds > maxWorlds {
 		return 0, fault.New(fault.TooLarge, "sampling would need %.2g worlds: SET tolerance to a larger margin", worlds)
@@ -51,15 +51,23 @@ func (r Request) jobs(c *Circuit, err float64) (int, error) {
 	return int(worlds/(Lanes*jobWords)) + 1, nil
 }
 
-// run calls each on the words of some jobs.
-func (r Request) run(c *Circuit, first, jobs int, each func(job int, w *Worlds, word int64) error) error {
-	return parallel.Each(jobs, func(job int) (err error) {
-		w := c.Worlds(r.Ctx, r.Seed)
-		for i := 0; i < jobWords && err == nil; i++ {
-			err = each(job, w, int64(first+job)*jobWords+int64(i))
+// trial returns the worlds of a word that count.
+type trial func(word int64) (uint64, error)
+
+// run puts the words of some jobs to a trial, which it begins for each job, and returns how many worlds count.
+func (r Request) run(first, jobs int, begin func(job int) trial) (int64, error) {
+	var hits atomic.Int64
+	err := parallel.Each(jobs, func(job int) error {
+		try := begin(job)
+		for i := range int64(jobWords) {
+			mask, err := try(int64(first+job)*jobWords + i)
+			if hits.Add(int64(bits.OnesCount64(mask))); err != nil {
+				return err
+			}
 		}
-		return cmp.Or(err, r.Ctx.Err())
+		return r.Ctx.Err()
 	})
+	return hits.Load(), err
 }
 
 // Chance estimates the probability that one of conds holds.
@@ -69,26 +77,37 @@ func (r Request) Chance(conds []lineage.Expr) (dist.Estimate, error) {
 	if err != nil {
 		return dist.Estimate{}, err
 	}
-	scale, name := 1.0, "world sampling"
-	trial := func(w *Worlds, word int64) (uint64, error) {
-		err := w.Draw(word)
-		return w.Any(roots), err
-	}
+	scale, name, steps := 1.0, "world sampling", c.steps()
+	var begin func(int) trial
 	if u := newUnion(c, conds, roots); u != nil && u.total() < 1 {
-		scale, name, trial = u.total(), "karp-luby", u.chosenIsFirst
+		scale, name, begin = u.total(), "karp-luby", func(int) trial {
+			w := c.Worlds(r.Ctx, r.Seed)
+			return func(word int64) (uint64, error) { return u.chosenIsFirst(w, word) }
+		}
+	} else {
+		sources := c.sources()
+		newLazy := func() *lazy {
+			return &lazy{Worlds: c.Worlds(r.Ctx, r.Seed), sources: sources, drawnIn: make([]int64, c.size)}
+		}
+		begin = func(int) trial {
+			l := newLazy()
+			return func(word int64) (uint64, error) { return l.any(word, roots) }
+		}
+		const pilotWords = 8 // which show how much of the circuit a word needs
+		pilot := newLazy()
+		steps = 0
+		for word := int64(0); word < pilotWords && err == nil; word++ {
+			_, err = pilot.any(word, roots)
+			steps += pilot.steps / pilotWords
+		}
 	}
 	r.Trace.Count("any", name)
-	jobs, err := r.jobs(c, min(r.Margin.Absolute/scale, max(r.Margin.Relative/4, fineRelative)))
-	if err != nil {
+	jobs, refusal := r.jobs(steps, min(r.Margin.Absolute/scale, max(r.Margin.Relative/4, fineRelative)))
+	if err = cmp.Or(err, refusal); err != nil {
 		return dist.Estimate{}, err
 	}
-	var hits atomic.Int64
-	err = r.run(c, 0, jobs, func(_ int, w *Worlds, word int64) error {
-		mask, err := trial(w, word)
-		hits.Add(int64(bits.OnesCount64(mask)))
-		return err
-	})
-	return Share(hits.Load(), int64(jobs)*jobWords*Lanes, func(float64) float64 { return r.Risk / 2 }).Scaled(scale), err
+	hits, err := r.run(0, jobs, begin)
+	return Share(hits, int64(jobs)*jobWords*Lanes, func(float64) float64 { return r.Risk / 2 }).Scaled(scale), err
 }
 
 // Tree returns a tree whose law is that of an aggregate in the sampled worlds.
@@ -100,7 +119,7 @@ func (r Request) Tree(m *dtree.Monoid, conds []lineage.Expr, codes []int64) (*dt
 	if err != nil {
 		return nil, err
 	}
-	jobs, err := r.jobs(c, r.Margin.Absolute/2) // a range has two ends
+	jobs, err := r.jobs(c.steps(), r.Margin.Absolute/2) // a range has two ends
 	if err != nil {
 		return nil, err
 	}
@@ -110,13 +129,16 @@ func (r Request) Tree(m *dtree.Monoid, conds []lineage.Expr, codes []int64) (*dt
 	const together = 16
 	for first := 0; first < jobs; first += together {
 		drawn := make([][]int64, min(together, jobs-first))
-		err := r.run(c, first, len(drawn), func(job int, w *Worlds, word int64) error {
-			err := w.Draw(word)
-			sums, some := w.fold(m, roots, codes)
-			for ; some != 0; some &= some - 1 {
-				drawn[job] = append(drawn[job], sums[bits.TrailingZeros64(some)])
+		_, err := r.run(first, len(drawn), func(job int) trial {
+			w := c.Worlds(r.Ctx, r.Seed)
+			return func(word int64) (uint64, error) {
+				err := w.Draw(word)
+				sums, some := w.fold(m, roots, codes)
+				for rest := some; rest != 0; rest &= rest - 1 {
+					drawn[job] = append(drawn[job], sums[bits.TrailingZeros64(rest)])
+				}
+				return some, err
 			}
-			return err
 		})
 		if err != nil {
 			return nil, err

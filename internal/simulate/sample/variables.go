@@ -84,6 +84,15 @@ func newCoin(node, variable int, p float64) coin {
 	return c
 }
 
+func (c *coin) draw(wordKey uint64) uint64 {
+	s := newStream(wordKey, c.variable)
+	if c.some != 0 {
+		return c.skip(s)
+	}
+	_, heads := s.toss(c.threshold, math.MaxUint64)
+	return heads
+}
+
 // skip tosses a rare coin by the geometric gaps between its heads.
 func (c *coin) skip(s stream) (heads uint64) {
 	for lane := 0; lane < Lanes; lane++ {
@@ -128,7 +137,8 @@ func newChoice(node, variable int, law []float64) choice {
 	return c
 }
 
-func (c *choice) draw(s stream, masks []uint64) {
+func (c *choice) draw(wordKey uint64, masks []uint64) {
+	s := newStream(wordKey, c.variable)
 	if c.cumulative != nil {
 		clear(masks[:len(c.cumulative)])
 		for lane := range Lanes {
@@ -154,15 +164,9 @@ func pick(cumulative []float64, fraction float64) int {
 func (w *Worlds) drawVariables(word int64) {
 	key := wordKey(w.seed, word)
 	for i := range w.coins {
-		c := &w.coins[i]
-		if s := newStream(key, c.variable); c.some == 0 {
-			_, w.masks[c.node] = s.toss(c.threshold, math.MaxUint64)
-		} else {
-			w.masks[c.node] = c.skip(s)
-		}
+		w.masks[w.coins[i].node] = w.coins[i].draw(key)
 	}
 	for i := range w.choices {
-		c := &w.choices[i]
-		c.draw(newStream(key, c.variable), w.masks[c.node:])
+		w.choices[i].draw(key, w.masks[w.choices[i].node:])
 	}
 }
