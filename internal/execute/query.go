@@ -99,6 +99,15 @@ func (q *Query) Meter() *meter.Meter {
 	return q.meter
 }
 
+// Reading returns a function with which any goroutine can tell whether rows are being read.
+func (q *Query) Reading() func() bool {
+	reader := q.reader
+	return func() bool {
+		_, reading := reader.Progress()
+		return reading
+	}
+}
+
 // Columns returns the names of the result's columns.
 func (q *Query) Columns() []string { return q.Plan.Names }
 

@@ -2,6 +2,9 @@ package session
 
 import (
 	"cmp"
+	"context"
+	"errors"
+	"time"
 
 	"github.com/pqsh/pqsh/internal/execute"
 	"github.com/pqsh/pqsh/internal/fault"
@@ -15,6 +18,9 @@ import (
 
 // A query is tried exactly, unless SIMULATE stands before it. If it is out of reach it is
 // simulated, where the settings allow that, and is otherwise refused with that advice.
+
+// task is what a statement does with its query.
+type task func(context.Context, *execute.Query) error
 
 // countWorlds reads the number of SIMULATE n WORLDS.
 func (st *statement) countWorlds() error {
@@ -55,7 +61,7 @@ func adviseSimulating(err error) error {
 
 // attempt does some work on the statement's query, by the first way that can answer it.
 // It returns no query if the work failed, or if the query is certain.
-func (st *statement) attempt(work func(*execute.Query) error) (*execute.Query, error) {
+func (st *statement) attempt(work task) (*execute.Query, error) {
 	if !st.settings.uncertainty || !st.catalog.AnyUncertain() {
 		return nil, nil
 	}
@@ -84,7 +90,7 @@ func (st *statement) attempt(work func(*execute.Query) error) (*execute.Query, e
 
 // simulate lifts as much out of the worlds as it can. Some rows turn out not to allow
 // that, and a fault in the query is best reported from the query as it was written.
-func (st *statement) simulate(spent *meter.Meter, work func(*execute.Query) error) (*execute.Query, error) {
+func (st *statement) simulate(spent *meter.Meter, work task) (*execute.Query, error) {
 	for lifting := plan.Lifting(tuning.Of(st.ctx).Lifting); ; lifting-- {
 		q, err := st.try(plan.Options{Simulate: true, Lifting: lifting}, spent, work)
 		if st.simulated = q != nil; err == nil {
@@ -101,7 +107,7 @@ func (st *statement) simulate(spent *meter.Meter, work func(*execute.Query) erro
 }
 
 // try does the work on one plan, and leaves no temporary table if it fails.
-func (st *statement) try(options plan.Options, spent *meter.Meter, work func(*execute.Query) error) (*execute.Query, error) {
+func (st *statement) try(options plan.Options, spent *meter.Meter, work task) (*execute.Query, error) {
 	p, err := st.rewrite(options)
 	if p == nil || err != nil {
 		return nil, err
@@ -110,5 +116,22 @@ func (st *statement) try(options plan.Options, spent *meter.Meter, work func(*ex
 	if err != nil {
 		return nil, err
 	}
-	return q, st.db.Atomically(st.ctx, func() error { return work(q) })
+	ctx, cancel := context.WithCancelCause(st.ctx)
+	defer cancel(nil)
+	if timeout := st.settings.Timeout; timeout > 0 && st.maySample() && !options.Simulate && p.Lineage == nil && st.Drawing == "" {
+		reading := q.Reading()
+		defer time.AfterFunc(timeout/3*2, func() {
+			if !reading() { // which a simulation would have to do too
+				cancel(errSlow)
+			}
+		}).Stop()
+	}
+	err = st.db.Atomically(st.ctx, func() error { return work(ctx, q) })
+	if errors.Is(err, context.Canceled) && context.Cause(ctx) == errSlow {
+		err = errSlow
+	}
+	return q, err
 }
+
+// errSlow ends exact work that no forecast has, so as to leave a simulation a third of the time.
+var errSlow = fault.New(fault.TooLarge, "the query has taken most of its timeout: SET timeout higher")

@@ -1,6 +1,7 @@
 package session
 
 import (
+	"context"
 	"slices"
 	"strings"
 
@@ -51,8 +52,8 @@ func (st *statement) change() (*Result, error) {
 func (st *statement) store() (*Result, error) {
 	const table = "pq_result"
 	var drop func() error
-	q, err := st.attempt(func(q *execute.Query) (err error) {
-		drop, err = q.Store(st.ctx, table)
+	q, err := st.attempt(func(ctx context.Context, q *execute.Query) (err error) {
+		drop, err = q.Store(ctx, table)
 		return err
 	})
 	if q == nil {

@@ -19,15 +19,15 @@ import (
 // ask answers a query. It returns no result if the query is certain.
 func (st *statement) ask() (*Result, error) {
 	var explanation execute.Explanation
-	q, err := st.attempt(func(q *execute.Query) (err error) {
+	q, err := st.attempt(func(ctx context.Context, q *execute.Query) (err error) {
 		switch {
 		case st.Verb == ast.Explain:
-			explanation, err = q.Explain(st.ctx, st.Analyze)
+			explanation, err = q.Explain(ctx, st.Analyze)
 			return err
 		case st.maySample(): // so that no answer has been given when the last resort is needed
-			return q.Complete(st.ctx)
+			return q.Complete(ctx)
 		}
-		return q.Start(st.ctx)
+		return q.Start(ctx)
 	})
 	switch {
 	case err != nil:
@@ -109,7 +109,7 @@ func (s *Session) Distributions(ctx context.Context, text string, args []value.V
 	err = s.db.Atomically(ctx, func() (err error) {
 		var q *execute.Query
 		if st.catalog, err = catalog.Load(ctx, s.db); err == nil && parsed.Verb == ast.Ask {
-			q, err = st.attempt(func(q *execute.Query) (err error) {
+			q, err = st.attempt(func(ctx context.Context, q *execute.Query) (err error) {
 				all, err = q.Distributions(ctx)
 				return err
 			})
