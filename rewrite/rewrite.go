@@ -22,8 +22,8 @@
 //	separate.go    whether an answer can depend on several groups
 //	answer.go      the outermost query
 //	simulate.go    the outermost query of a simulation, with outline.go
-//	world.go       the SQL that is run in each sampled world
-//	feed.go        the parts of it that are done once
+//	world.go       the SQL that is run in each sampled world, with keep.go
+//	lift.go        the parts of it that are done once, with feed.go and decorrelate.go
 //	recursion.go   monotone recursion, in a simulation
 //	graph.go       a query as a join of stored tables, for ESTIMATE
 //	order.go       join order, with flat.go and access.go
