@@ -65,6 +65,7 @@ func TestSimulatedAnswersHaveTheirProbabilities(t *testing.T) {
 		"SELECT QUANTILE(MAX(k), 0.25) FROM down":                                                                                                {"'a'": 1},
 		"SELECT TOPK(EXISTS (SELECT 1 FROM deal WHERE id < 3), 2)":                                                                               {"1": 0.75, "0": 0.25},
 		`SELECT "SUM(id) - 1" FROM (SELECT SUM(id) - 1 FROM (SELECT id FROM deal WHERE id = 3 LIMIT 2))`:                                         {"2": 0.5, "NULL": 0.5},
+		"SELECT id, RANK() OVER (ORDER BY id) FROM (SELECT id FROM deal WHERE id < 3 ORDER BY id DESC LIMIT 1)":                                  {"2 1": 0.5, "1 1": 0.25},
 		"SELECT SUM(v) FROM big":                                                                                               {"9223372036854775806": 0.25, "9223372036854775807": 0.25, "4611686018427387901": 0.25, "4611686018427387902": 0.25},
 		"SELECT AVG(v) FROM wide HAVING ABS(SUM(v)) < 1":                                                                       {"0.123456789012": 0.25, "0.0411522630041": 0.25},
 		"SELECT worlds FROM simulate WHERE c1 = (SELECT COUNT(*) FROM deal WHERE id < 3)":                                      {"1": 0.25},

@@ -100,7 +100,10 @@ func (r *rewriter) lower(tokens token.List, with *withLevel) (string, error) {
 		if !ok {
 			arm.Tokens = withNames(arm.Tokens)
 		} else if arm.Tokens = token.All(lifted); order != nil {
-			tokens = tokens[tokens.Find(0, "limit"):]
+			// If the ORDER BY is gone, SQLite would apply the LIMIT after one further out, but for an OFFSET.
+			if tokens = tokens[tokens.Find(0, "limit"):]; q.Limit != nil && q.Offset == nil {
+				tokens = slices.Concat(tokens, token.Made("OFFSET 0", 0))
+			}
 		}
 		text, err := r.keep(arm.Tokens, with)
 		if err != nil {
