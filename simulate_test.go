@@ -43,6 +43,7 @@ func TestSimulatedAnswersHaveTheirProbabilities(t *testing.T) {
 		INSERT INTO wide VALUES (1e15, 0.5), (0.123456789012345, 1), (-1e15, 0.5);
 		CREATE TABLE down (k COLLATE NOCASE, p, PRIMARY KEY (k DESC)) WITHOUT ROWID; ALTER TABLE down SET PROBABILITY p;
 		INSERT INTO down VALUES ('a', 1), ('B', 0.5);
+		CREATE TABLE tenths (x); INSERT INTO tenths VALUES (0.1), (0.2);
 		CREATE TABLE simulate (worlds, c1 TEXT); INSERT INTO simulate VALUES (1, '2');
 		CREATE TABLE step (a, b, p); ALTER TABLE step SET PROBABILITY p EXCLUSIVE BY ();
 		INSERT INTO step VALUES (1, 2, 0.5), (2, 1, 0.5);`)
@@ -66,6 +67,7 @@ func TestSimulatedAnswersHaveTheirProbabilities(t *testing.T) {
 		"SELECT TOPK(EXISTS (SELECT 1 FROM deal WHERE id < 3), 2)":                                                                               {"1": 0.75, "0": 0.25},
 		`SELECT "SUM(id) - 1" FROM (SELECT SUM(id) - 1 FROM (SELECT id FROM deal WHERE id = 3 LIMIT 2))`:                                         {"2": 0.5, "NULL": 0.5},
 		"SELECT id, RANK() OVER (ORDER BY id) FROM (SELECT id FROM deal WHERE id < 3 ORDER BY id DESC LIMIT 1)":                                  {"2 1": 0.5, "1 1": 0.25},
+		"SELECT SUM(amount) >= (SELECT SUM(x) FROM tenths) FROM deal WHERE id < 3 HAVING COUNT(*) = 2":                                           {"1": 0.25},
 		"SELECT SUM(v) FROM big":                                                                                               {"9223372036854775806": 0.25, "9223372036854775807": 0.25, "4611686018427387901": 0.25, "4611686018427387902": 0.25},
 		"SELECT AVG(v) FROM wide HAVING ABS(SUM(v)) < 1":                                                                       {"0.123456789012": 0.25, "0.0411522630041": 0.25},
 		"SELECT worlds FROM simulate WHERE c1 = (SELECT COUNT(*) FROM deal WHERE id < 3)":                                      {"1": 0.25},
@@ -265,6 +267,10 @@ func TestSimulationThroughTheDriverOnAReadOnlyFile(t *testing.T) {
 	err = db.QueryRow("SIMULATE ? WORLDS SELECT EXPECTED(SUM(amount) * ?) FROM deal WHERE id <= ?", 20000, 10, 2).Scan(&mean, &prob, &lo, &hi)
 	if err != nil || math.Abs(mean-1.5) > 0.05 || prob != 1 {
 		t.Errorf("got %g with probability %g, %v; want about 1.5", mean, prob, err)
+	}
+	err = db.QueryRow("SIMULATE 9 WORLDS SELECT (SELECT COUNT(*) FROM deal WHERE id<=?)", 0).Scan(&mean, &prob, &lo, &hi)
+	if err != nil || mean != 0 {
+		t.Errorf("an item that ends with a parameter gave %g, %v", mean, err)
 	}
 	if err := db.QueryRow("SIMULATE ? WORLDS SELECT ?", 5, 2.5).Scan(&mean); err != nil || mean != 2.5 {
 		t.Errorf("a certain query gave %g, %v", mean, err)

@@ -60,7 +60,8 @@ func (r *rewriter) mayLift(tokens token.List, with *withLevel) bool {
 
 // liftCertain returns a SELECT over a feed of the rows of a query of one arm, if they are certain.
 func (r *rewriter) liftCertain(tokens, first token.List, with *withLevel) (text string, ok bool) {
-	if !r.mayLift(tokens, with) {
+	// Sums are left to the kernels, so that they tie with equal sums of uncertain rows.
+	if !r.mayLift(tokens, with) || slices.ContainsFunc(tokens, func(t token.Token) bool { return t.Is("sum", "total", "avg") }) {
 		return "", false
 	}
 	certain, ok, _ := r.certainTable(tokens, env{with: with}) // which fails if it is correlated

@@ -97,6 +97,7 @@ func (n *numbering) apply(tokens token.List) {
 	for i, t := range tokens {
 		if t.Kind == token.Param {
 			tokens[i].Text = "?" + strconv.Itoa(n.number(t.Text))
+			tokens[i].Grown = int32(len(tokens[i].Text) - len(t.Text))
 		}
 	}
 }

@@ -99,13 +99,10 @@ func (q *Query) Meter() *meter.Meter {
 	return q.meter
 }
 
-// Reading returns a function with which any goroutine can tell whether rows are being read.
-func (q *Query) Reading() func() bool {
-	reader := q.reader
-	return func() bool {
-		_, reading := reader.Progress()
-		return reading
-	}
+// Entangled returns a function with which any goroutine can tell whether hard lineage is being compiled.
+func (q *Query) Entangled() func() bool {
+	solver := q.solver
+	return func() bool { return solver.Reached() != "" }
 }
 
 // Columns returns the names of the result's columns.

@@ -119,9 +119,9 @@ func (st *statement) try(options plan.Options, spent *meter.Meter, work task) (*
 	ctx, cancel := context.WithCancelCause(st.ctx)
 	defer cancel(nil)
 	if timeout := st.settings.Timeout; timeout > 0 && st.maySample() && !options.Simulate && p.Lineage == nil && st.Drawing == "" {
-		reading := q.Reading()
+		entangled := q.Entangled()
 		defer time.AfterFunc(timeout/3*2, func() {
-			if !reading() { // which a simulation would have to do too
+			if entangled() { // other work is likelier to end than a simulation is
 				cancel(errSlow)
 			}
 		}).Stop()

@@ -27,12 +27,14 @@ const (
 // Token is a piece of the text, starting at byte Pos.
 type Token struct {
 	Kind Kind
-	Pos  int
-	Text string
+	// Grown is how much longer Text is than what was written, for a parameter that has been numbered.
+	Grown int32
+	Pos   int
+	Text  string
 }
 
 // End returns the offset just past the token.
-func (t Token) End() int { return t.Pos + len(t.Text) }
+func (t Token) End() int { return t.Pos + len(t.Text) - int(t.Grown) }
 
 // Is reports whether t is one of the keywords or symbols, given in lower case.
 func (t Token) Is(spellings ...string) bool {
@@ -81,12 +83,12 @@ func Next(text string, pos int) Token {
 		case strings.HasPrefix(rest, "/*"):
 			body, _, closed := strings.Cut(rest[2:], "*/")
 			if !closed {
-				return Token{Unclosed, pos, rest}
+				return Token{Kind: Unclosed, Pos: pos, Text: rest}
 			}
 			pos += len(body) + 4
 		default:
 			kind, size := measure(rest)
-			return Token{kind, pos, rest[:size]}
+			return Token{Kind: kind, Pos: pos, Text: rest[:size]}
 		}
 	}
 	return Token{Kind: End, Pos: len(text)}

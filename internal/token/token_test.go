@@ -22,7 +22,7 @@ func TestNext(t *testing.T) {
 			if kind == Unclosed {
 				after = ""
 			}
-			if got := Next(before+spelled+after, 0); got != (Token{kind, len(before), spelled}) {
+			if got := Next(before+spelled+after, 0); got != (Token{Kind: kind, Pos: len(before), Text: spelled}) {
 				t.Errorf("%s: got %+v", spelled, got)
 			}
 		}
