@@ -100,7 +100,7 @@ func (l *lifted) presorted() (order []ast.Order) {
 
 // lift returns a SELECT and its ORDER BY over a feed, with its subqueries still to be lowered.
 func (r *rewriter) lift(tokens token.List, order []ast.Order, limited bool, with *withLevel) (text string, ok bool) {
-	if !tokens[0].Is("select") || len(sql.Clause(tokens, "from")) == 0 || !r.mayLift(tokens, with) {
+	if !tokens[0].Is("select") || len(tokens.Clause("from")) == 0 || !r.mayLift(tokens, with) {
 		return "", false
 	}
 	l, err := r.split(tokens, order, with)

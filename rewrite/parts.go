@@ -10,10 +10,7 @@ import (
 )
 
 // unsteady are the functions whose values depend on the connection or the time.
-var unsteady = []string{
-	"changes", "total_changes", "last_insert_rowid",
-	"date", "time", "datetime", "julianday", "unixepoch", "strftime", "timediff",
-}
+var unsteady = append([]string{"date", "time", "datetime", "julianday", "unixepoch", "strftime", "timediff"}, ofConnection...)
 
 func isUnsteady(e *ast.Expr) bool {
 	return e.Query != nil || e.Kind == ast.Template && !isCase(e) ||

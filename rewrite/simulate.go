@@ -102,7 +102,7 @@ func (o *outermost) sampledList(last *ast.Select, e env) (query token.List, err 
 // withHaving returns a SELECT with other conditions in its HAVING.
 func withHaving(tokens token.List, having []*ast.Expr) token.List {
 	text := tokens[:tokens.Find(0, "having")].String() + clauses(&ast.Select{Having: having})
-	if windows := sql.Clause(tokens, "window"); len(windows) > 0 {
+	if windows := tokens.Clause("window"); len(windows) > 0 {
 		text += " WINDOW " + windows.String()
 	}
 	return token.All(text)
@@ -117,7 +117,7 @@ func selecting(tokens token.List, items []*ast.Expr) string {
 	for _, e := range items {
 		list.Items = append(list.Items, ast.Item{Expr: e})
 	}
-	if from := sql.Clause(tokens, "from"); len(from) > 0 {
+	if from := tokens.Clause("from"); len(from) > 0 {
 		return sql.PrintSelect(list) + " FROM " + from.String()
 	}
 	return sql.PrintSelect(list)

@@ -254,7 +254,7 @@ func (s *speller) operator(i int) int {
 		if after.Is("(") {
 			spec, next = s.tokens.Inside(i + 1)
 		}
-		e.Windowed, e.Window = true, parseWindow(spec, Clause(s.tokens, "window"))
+		e.Windowed, e.Window = true, parseWindow(spec, s.tokens.Clause("window"))
 	case t.Is("filter") && after.Is("(") && s.tokens.At(i+2).Is("where"):
 		e.Text = "filter"
 		s.emit("+", mark{expr: e, operator: operator{infix, callLevel}}, " +", anOperand)

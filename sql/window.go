@@ -7,20 +7,6 @@ import (
 	"github.com/pqsh/pqsh/internal/token"
 )
 
-// Clause returns what follows FROM or WINDOW in one SELECT, up to the next clause.
-func Clause(tokens token.List, keyword string) token.List {
-	next := func(i int, keywords ...string) int {
-		for i = tokens.Find(i, keywords...); i < len(tokens); i = tokens.Find(i+1, keywords...) {
-			if t := tokens[i]; !(t.Is("from") && tokens.At(i-1).Is("distinct")) && !(t.Is("window") && !tokens.At(i+2).Is("as")) {
-				break
-			}
-		}
-		return i
-	}
-	start := min(next(0, keyword)+1, len(tokens))
-	return tokens[start:next(start, "where", "group", "having", "window")]
-}
-
 var frameWords = []string{"rows", "range", "groups"}
 
 // parseWindow reads a window, which may start with the name of one that the WINDOW

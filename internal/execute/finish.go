@@ -75,11 +75,7 @@ func sorter(keys []plan.Order, collations []value.Collation, total bool) func(a,
 			if key.Column < len(collations) {
 				collation = collations[key.Column]
 			}
-			sign := value.Compare(x, y, collation)
-			if x.IsNull() != y.IsNull() && key.NullsLast || x.IsNull() == y.IsNull() && key.Descending {
-				sign = -sign
-			}
-			if sign != 0 {
+			if sign := key.Direct(value.Compare(x, y, collation), x.IsNull() != y.IsNull()); sign != 0 {
 				return sign
 			}
 		}

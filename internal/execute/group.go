@@ -141,24 +141,13 @@ func (q *Query) divide(stage *plan.Stage, t *pctable.Table) ([]pvcRow, error) {
 		if err == nil && groups[g].size() <= fewOutcomes {
 			err = groups[g].list(len(stage.Aggregates))
 		}
-		return tooManyOutcomes(err, stage)
+		return placeRefusal(err, stage, ". The query around this aggregate needs that list")
 	})
 	if err != nil {
 		return nil, err
 	}
 	// Values take far longer to make than a law, so the many wait until all are known to fit.
 	return groups, parallel.Each(len(groups), func(g int) error { return groups[g].list(len(stage.Aggregates)) })
-}
-
-// tooManyOutcomes places the refusal of a Group stage at its aggregate.
-func tooManyOutcomes(err error, stage *plan.Stage) error {
-	if len(stage.Aggregates) == 0 || !fault.Is(err, fault.TooLarge) {
-		return err
-	}
-	if fault.DetailOf(err).Cause == fault.TooWide {
-		err = fault.New(fault.TooLarge, "%v. The query around this aggregate needs that list", err)
-	}
-	return fault.Place(err, stage.Aggregates[0].Pos)
 }
 
 // stageNeed returns how well the law of each group of a stage is to be known. Half

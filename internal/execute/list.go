@@ -250,14 +250,21 @@ func addUp(ctx context.Context, rows [][]value.Value, collations []value.Collati
 	return kept, nil
 }
 
-// tooWide places the refusal of a distribution at its aggregate.
+// tooWide is placeRefusal for the answers' own aggregates.
 func tooWide(err error, stage *plan.Stage) error {
+	if slices.ContainsFunc(stage.Aggregates, func(a plan.Aggregate) bool { return a.Func == plan.Prod }) {
+		return placeRefusal(err, stage, "") // since its summaries need the list too
+	}
+	return placeRefusal(err, stage, ". Ask for a summary, such as HISTOGRAM, QUANTILE or PROBABILITY")
+}
+
+// placeRefusal places the refusal of a distribution at its aggregate, with any remark on one that is too wide.
+func placeRefusal(err error, stage *plan.Stage, ifTooWide string) error {
 	if len(stage.Aggregates) == 0 || !fault.Is(err, fault.TooLarge) {
 		return err
 	}
-	isProduct := func(a plan.Aggregate) bool { return a.Func == plan.Prod } // whose summaries need the list too
-	if fault.DetailOf(err).Cause == fault.TooWide && !slices.ContainsFunc(stage.Aggregates, isProduct) {
-		err = fault.New(fault.TooLarge, "%v. Ask for a summary, such as HISTOGRAM, QUANTILE or PROBABILITY", err)
+	if fault.DetailOf(err).Cause == fault.TooWide && ifTooWide != "" {
+		err = fault.New(fault.TooLarge, "%v%s", err, ifTooWide)
 	}
 	return fault.Place(err, stage.Aggregates[0].Pos)
 }

@@ -72,6 +72,14 @@ type Order struct {
 	Descending, NullsLast bool
 }
 
+// Direct turns the sign of two values' ascending order, in which NULL is first, into the key's.
+func (o Order) Direct(sign int, oneIsNull bool) int {
+	if oneIsNull && o.NullsLast || !oneIsNull && o.Descending {
+		return -sign
+	}
+	return sign
+}
+
 // The names in temporary tables.
 const (
 	AnswerTable   = "pq_answer"

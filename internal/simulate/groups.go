@@ -54,19 +54,9 @@ func (m *Model) AddGroups(f *plan.Feed, t *pctable.Table, types []storage.Type, 
 	if !t.Uniform() { // so a group's columns depend on which of its rows comes first
 		return errInEachWorld
 	}
-	gf, order := &groupFeed{Feed: f, first: f.Keys + len(f.Fixed)}, make([]int, t.Groups())
-	for g := range order {
-		order[g] = g
-	}
-	keys := columnsOf(types[:gf.first], len(order), t.Tuple)
-	err := meter.Sort(m.ctx, order, func(a, b int) int {
-		for _, key := range f.Order {
-			if sign := compareBy(key, &keys[key.Column].Values, a, b, t.Collation(key.Column)); sign != 0 {
-				return sign
-			}
-		}
-		return a - b
-	})
+	gf := &groupFeed{Feed: f, first: f.Keys + len(f.Fixed)}
+	keys := columnsOf(types[:gf.first], t.Groups(), t.Tuple)
+	order, err := m.sorted(t.Groups(), f.Order, t, func(c int) *value.Column { return &keys[c].Values })
 	if err != nil {
 		return err
 	}
@@ -75,7 +65,7 @@ func (m *Model) AddGroups(f *plan.Feed, t *pctable.Table, types []storage.Type, 
 		if g >= len(order) {
 			return unanswered[g-len(order)]
 		}
-		return t.Tuple(dst, order[g])
+		return t.Tuple(dst, int(order[g]))
 	})
 	for i, a := range f.Aggregates {
 		if a.Collated {
@@ -86,7 +76,7 @@ func (m *Model) AddGroups(f *plan.Feed, t *pctable.Table, types []storage.Type, 
 	for g := range gf.groups {
 		rows := t.NoRows()
 		if g < len(order) {
-			rows = t.Rows(order[g])
+			rows = t.Rows(int(order[g]))
 		}
 		if err := m.addGroup(gf, &gf.groups[g], rows); err != nil {
 			return err

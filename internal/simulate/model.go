@@ -4,7 +4,7 @@
 // 64 worlds at a time on every core, has SQLite run the rest of the query in each
 // world, and tallies the rows in the order of their worlds, whichever core gave them.
 //
-//	model.go       feeds of rows, and recursion
+//	model.go       feeds of rows
 //	groups.go      feeds of groups, with sums.go and ranks.go
 //	run.go         drawing worlds, with queue.go and progress.go
 //	answers.go     the tally of answers
@@ -56,18 +56,8 @@ func (m *Model) AddRows(f *plan.Feed, t *pctable.Table) error {
 	if err != nil {
 		return err
 	}
-	rows, order := t.Rows(0), make([]int32, t.Len())
-	for i := range order {
-		order[i] = int32(i)
-	}
-	err = meter.Sort(m.ctx, order, func(a, b int32) int {
-		for _, key := range f.Order {
-			if sign := compareBy(key, &rows.Args[key.Column], int(a), int(b), rows.Collations[key.Column]); sign != 0 {
-				return sign
-			}
-		}
-		return int(a - b)
-	})
+	rows := t.Rows(0)
+	order, err := m.sorted(t.Len(), f.Order, t, func(c int) *value.Column { return &rows.Args[c] })
 	m.weigh(&aggregate.Rows{Conds: rows.Conds, Args: rows.Args[:f.Width]}, false)
 	table := storage.WorldTable{Name: f.Name, Copies: rows.Weights}
 	for c, values := range rows.Args[:f.Width] {
@@ -84,13 +74,25 @@ func (m *Model) AddRows(f *plan.Feed, t *pctable.Table) error {
 	return m.addTable(table, rows.Conds)
 }
 
+// sorted returns so many rows in an order of a table's columns, with ties as they stand.
+func (m *Model) sorted(rows int, by []plan.Order, t *pctable.Table, column func(int) *value.Column) ([]int32, error) {
+	order := make([]int32, rows)
+	for i := range order {
+		order[i] = int32(i)
+	}
+	return order, meter.Sort(m.ctx, order, func(a, b int32) int {
+		for _, key := range by {
+			if sign := compareBy(key, column(key.Column), int(a), int(b), t.Collation(key.Column)); sign != 0 {
+				return sign
+			}
+		}
+		return int(a - b)
+	})
+}
+
 // compareBy orders two values of a column as a term of ORDER BY does.
 func compareBy(key plan.Order, c *value.Column, i, j int, collation value.Collation) int {
-	sign := c.Compare(i, j, collation)
-	if null := c.Kinds[i] == value.Null || c.Kinds[j] == value.Null; null && key.NullsLast || !null && key.Descending {
-		return -sign
-	}
-	return sign
+	return key.Direct(c.Compare(i, j, collation), (c.Kinds[i] == value.Null) != (c.Kinds[j] == value.Null))
 }
 
 func (m *Model) addTable(table storage.WorldTable, conds []lineage.Expr) error {

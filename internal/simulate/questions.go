@@ -9,7 +9,6 @@ import (
 	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/execute/aggregate"
 	"github.com/pqsh/pqsh/internal/execute/random"
-	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/simulate/sample"
 	"github.com/pqsh/pqsh/internal/value"
 )
@@ -46,7 +45,7 @@ func (l *Law) Truth() (dist.Estimate, error) { return l.confidence.share(l.trues
 func (l *Law) Moments(withVariance bool) (m random.Moments, err error) {
 	m.Mean, m.Variance = l.moments.estimates(l.risk / 2)
 	if m.OK = l.others > 0; m.OK && !(math.Abs(m.Mean.P) <= math.MaxFloat64 && (!withVariance || m.Variance.P <= math.MaxFloat64)) {
-		err = fault.New(fault.TooLarge, "there is no mean or variance to give, since the value or its square can be too large for a REAL")
+		err = random.ErrInfinite
 	}
 	return m, err
 }

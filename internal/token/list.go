@@ -99,6 +99,20 @@ func (l List) Names(i int) (names []string, next int) {
 	return names, i
 }
 
+// Clause returns what follows FROM or WINDOW in a list that is one SELECT, up to the next clause.
+func (l List) Clause(keyword string) List {
+	next := func(i int, keywords ...string) int {
+		for i = l.Find(i, keywords...); i < len(l); i = l.Find(i+1, keywords...) {
+			if t := l[i]; !(t.Is("from") && l.At(i-1).Is("distinct")) && !(t.Is("window") && !l.At(i+2).Is("as")) {
+				break
+			}
+		}
+		return i
+	}
+	start := min(next(0, keyword)+1, len(l))
+	return l[start:next(start, "where", "group", "having", "window")]
+}
+
 // IsQuery reports whether the list starts as a query does.
 func (l List) IsQuery() bool { return l.At(0).Is("select", "with", "values") }
 

@@ -261,7 +261,7 @@ func (l *List) finite() (_ *List, edge float64, err error) {
 		edge = max(edge, mass*dist.DefaultCutoff)
 	}
 	if overflow > mass*1e-35 {
-		err = errInfinite
+		err = ErrInfinite
 	}
 	return kept, edge, err
 }

@@ -145,7 +145,7 @@ func (v *Value) Moments(withVariance bool) (Moments, error) {
 	case err != nil:
 		return Moments{}, err
 	case math.IsNaN(m.Mean.P) || withVariance && math.IsNaN(m.Variance.P):
-		return Moments{}, errInfinite
+		return Moments{}, ErrInfinite
 	case !lacking && !math.IsInf(m.Mean.Radius(), 1):
 		return m, nil
 	case lacking:
@@ -162,7 +162,8 @@ func (v *Value) Moments(withVariance bool) (Moments, error) {
 var (
 	errInexactStage = fault.Because(fault.TooLoose, fault.TooLarge, "a mean or variance must be exact or within bounds, but an aggregate beneath it could only be approximated")
 	errUnlisted     = fault.New(fault.TooLarge, "the mean or variance rests on outcomes too unlikely to be listed, or too large for a REAL: ask for a QUANTILE or PROBABILITY")
-	errInfinite     = fault.New(fault.TooLarge, "there is no mean or variance to give, since the value or its square can be too large for a REAL")
+	// ErrInfinite refuses a moment that a REAL cannot hold.
+	ErrInfinite = fault.New(fault.TooLarge, "there is no mean or variance to give, since the value or its square can be too large for a REAL")
 )
 
 func (m Moments) unbounded() Moments {
