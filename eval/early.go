@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/pqsh/pqsh/eval/internal/conv"
+	"github.com/pqsh/pqsh/internal/conv"
 	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/meter"
 )

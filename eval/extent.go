@@ -1,7 +1,7 @@
 package eval
 
 import (
-	"github.com/pqsh/pqsh/eval/internal/conv"
+	"github.com/pqsh/pqsh/internal/conv"
 	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/dtree"
 )

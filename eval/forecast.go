@@ -6,7 +6,7 @@ import (
 	"math/bits"
 	"slices"
 
-	"github.com/pqsh/pqsh/eval/internal/conv"
+	"github.com/pqsh/pqsh/internal/conv"
 	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/dtree"
 )

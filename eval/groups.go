@@ -4,7 +4,7 @@ import (
 	"context"
 	"slices"
 
-	"github.com/pqsh/pqsh/eval/internal/conv"
+	"github.com/pqsh/pqsh/internal/conv"
 	"github.com/pqsh/pqsh/internal/parallel"
 )
 

@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/pqsh/pqsh/eval/internal/conv"
+	"github.com/pqsh/pqsh/internal/conv"
 	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/dtree"
 )

@@ -58,7 +58,7 @@ func survey(s *ast.Statement) (first token.Token, count int, mayRead bool, err e
 			return first, count, false, fault.At(fault.Invalid, t.Pos, "expected one statement, but another follows it")
 		case t.Kind == token.Param:
 			params.number(t.Text)
-		case t.Is("from", "in", "simulate"):
+		case t.Is("from", "in"), t.Is(prefixWords...):
 			mayRead = true
 		case t.IsName() && len(t.Text) <= len(`"pq_variables"`) && t.Folded() == "pq_variables":
 			s.NamesVariables = true
@@ -151,7 +151,7 @@ func (r *reader) done() error {
 }
 
 func (r *reader) statement() error {
-	if err := r.simulate(); err != nil {
+	if err := r.prefix(); err != nil {
 		return err
 	}
 	switch {

@@ -54,6 +54,9 @@ type Statement struct {
 	// parameter, if it had one. Neither Text nor Tokens has them.
 	Simulate bool
 	Worlds   token.List
+	// Influence is set likewise, and Given is the condition of GIVEN with its parentheses.
+	Influence bool
+	Given     token.List
 
 	Declaration Declaration
 	Outcomes    []Outcome

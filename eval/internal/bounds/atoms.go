@@ -7,7 +7,7 @@ import (
 	"slices"
 	"sort"
 
-	"github.com/pqsh/pqsh/eval/internal/conv"
+	"github.com/pqsh/pqsh/internal/conv"
 	"github.com/pqsh/pqsh/internal/dist"
 )
 

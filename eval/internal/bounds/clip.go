@@ -3,7 +3,7 @@ package bounds
 import (
 	"math/bits"
 
-	"github.com/pqsh/pqsh/eval/internal/conv"
+	"github.com/pqsh/pqsh/internal/conv"
 )
 
 // clip is the values within some room of one end of a support.

@@ -13,7 +13,21 @@ func (w *Worker) Chance(conds []lineage.Expr, margin dist.Margin) (dist.Estimate
 	if p, ok := w.compiler.Row(conds); ok && w.Watch == nil {
 		return w.Missing.Widen(dist.Exactly(p)), nil
 	}
+	if len(conds) == 1 && w.Watch == nil {
+		if known, ok := w.known[conds[0]]; ok {
+			return w.Missing.Widen(known), nil
+		}
+	}
 	return w.chance(func() []lineage.Expr { return conds }, margin)
+}
+
+// Know records the probability of a formula, where a stage can find those of all its
+// rows for less than it would take to compile each. No worker may be running.
+func (s *Solver) Know(e lineage.Expr, chance dist.Estimate) {
+	if s.known == nil {
+		s.known = map[lineage.Expr]dist.Estimate{}
+	}
+	s.known[e] = chance
 }
 
 // Unless is Chance for one of conds holding and none of others. Taking it as a

@@ -40,6 +40,8 @@ type Solver struct {
 	// Rows is the number of rows whose groups share the budget for exact answers.
 	Rows int
 	Inheritance
+	// known holds the probabilities that stages have found for whole formulas.
+	known map[lineage.Expr]dist.Estimate
 
 	mu        sync.Mutex
 	idle      []*compile.Compiler // kept between jobs, since their marks are as large as the store
