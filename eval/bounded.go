@@ -39,7 +39,7 @@ func (v *Variable) boundedBins(edges []int64, need dist.Need) ([]dist.Estimate, 
 	if need.Tails { // a few ranges, which boundedRange can take further
 		gap = max(gap, fineTolerance)
 	}
-	if len(edges) == 1 {
+	if len(edges) == 1 || need.Cumulative {
 		gap *= 2
 	}
 	if slack > 0 {
@@ -64,12 +64,14 @@ func (v *Variable) boundedBins(edges []int64, need dist.Need) ([]dist.Estimate, 
 			upTo.Lo, upTo.Hi = nonEmpty(lo, nudge(edges[i], -slack)), nonEmpty(hi, nudge(edges[i], slack))
 			upTo.P = (upTo.Lo + upTo.Hi) / 2
 		}
-		if v.possible(edges, i) {
+		if need.Cumulative || v.possible(edges, i) {
 			bins[i] = upTo.Minus(before)
 			bins[i].Lo, bins[i].Hi = bins[i].Lo-roundoff, min(bins[i].Hi+roundoff, v.extent.chance.P*(1+roundoff))
 			bins[i] = bins[i].Clamped()
 		}
-		before = upTo
+		if !need.Cumulative {
+			before = upTo
+		}
 	}
 	return bins, nil
 }

@@ -41,7 +41,7 @@ func (v *Variable) HistogramWithin(edges []int64, need dist.Need) (dist.Histogra
 	}
 	return firstThatServes(v.ways(len(edges), need.Margin.Absolute/max(v.mass(), 1e-300), need.Probe), func(w way) (dist.Histogram, error) {
 		h, err := v.histogramBy(w, edges, need)
-		if err == nil && !w.exact() && v.e.method == dist.Auto && (w == byBounds || meetsAbsolute(h.Bins, need)) {
+		if err == nil && !w.exact() && v.e.method == dist.Auto && !need.Cumulative && (w == byBounds || meetsAbsolute(h.Bins, need)) {
 			err = v.narrow(&h, edges, need)
 		}
 		if err == nil {
@@ -59,7 +59,7 @@ func (v *Variable) histogramBy(w way, edges []int64, need dist.Need) (h dist.His
 	how := dist.Approximated
 	switch w {
 	case byNormal:
-		h.Bins, h.Exact, err = v.normalBins(edges)
+		h.Bins, h.Exact, err = v.normalHistogram(edges, need)
 	case byBounds:
 		h.Bins, err = v.boundedBins(edges, need)
 	default:
@@ -75,6 +75,9 @@ func (v *Variable) histogramBy(w way, edges []int64, need dist.Need) (h dist.His
 	for i, bin := range h.Bins {
 		if !h.Exact {
 			bin.How |= how
+		}
+		if need.Cumulative && i > binOf(edges, 0) {
+			bin = bin.Plus(dist.Exactly(v.zero()))
 		}
 		h.Bins[i] = v.withZero(edges, i, bin)
 	}
@@ -218,21 +221,29 @@ func (v *Variable) exactHistogram(w way, edges []int64, need dist.Need) (dist.Hi
 	}
 	bins := make([]dist.Estimate, len(edges)+1)
 	if slack == 0 {
+		var sum total
 		for i, p := range probs {
+			if sum.add(p); need.Cumulative {
+				p = sum.sum
+			}
 			bins[i] = dist.Exactly(p)
 		}
 		return dist.Histogram{Bins: bins, Exact: true, Trimmed: trimmed}, nil
 	}
 	sums := newRangeSums(probs)
 	mass := func(bin int, margin int64) float64 {
-		if lo, hi := codesOf(edges, bin, margin); lo <= hi {
+		lo, hi := codesOf(edges, bin, margin)
+		if need.Cumulative {
+			lo = math.MinInt64
+		}
+		if lo <= hi {
 			return sums.mass(binOf(fine, lo), binOf(fine, hi)+1)
 		}
 		return 0
 	}
 	exact := true
 	for i := range bins {
-		if lo, hi := codesOf(edges, i, 0); lo <= hi {
+		if lo, hi := codesOf(edges, i, 0); lo <= hi || need.Cumulative {
 			bins[i] = dist.Estimate{P: mass(i, 0), Lo: mass(i, -slack), Hi: mass(i, slack)}
 		}
 		doubt := bins[i].Hi - bins[i].Lo

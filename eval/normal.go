@@ -2,6 +2,7 @@ package eval
 
 import (
 	"math"
+	"slices"
 
 	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/dtree"
@@ -136,6 +137,27 @@ func (v *Variable) normalBins(edges []int64) (bins []dist.Estimate, exact bool, 
 		}
 	}
 	return bins, exact, v.e.ctx.Err()
+}
+
+// normalHistogram is normalBins, or the running totals of those bins. It stops at the
+// first total that is too loose, and leaves the others unknown.
+func (v *Variable) normalHistogram(edges []int64, need dist.Need) (bins []dist.Estimate, exact bool, err error) {
+	if !need.Cumulative {
+		return v.normalBins(edges)
+	}
+	bins, exact = slices.Repeat([]dist.Estimate{{P: 0.5, Hi: 1}}, len(edges)+1), true
+	bins[len(edges)] = dist.Exactly(v.extent.chance.P)
+	for n := range edges {
+		i := (n + len(edges)/2) % len(edges)
+		sides, isExact, err := v.normalBins(edges[i : i+1])
+		if err != nil {
+			return nil, false, err
+		}
+		if bins[i], exact = sides[0], exact && isExact; v.e.method != dist.Normal && bins[i].Radius() > need.Margin.Absolute {
+			return bins, false, nil
+		}
+	}
+	return bins, exact, nil
 }
 
 // rangesOf returns a function that bounds the non-empty outcomes of a branch from

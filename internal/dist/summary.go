@@ -31,6 +31,9 @@ type Need struct {
 	// Probe is set for one of many questions that lead to an inexact answer anyway.
 	// The cheapest way is then better than an exact one.
 	Probe bool
+	// Cumulative asks package eval for running totals: each bin then takes in those
+	// before it, and the absolute margin is that of a total. It excludes Tails and Wanted.
+	Cumulative bool
 }
 
 // Wants reports whether a bin matters.

@@ -1,0 +1,67 @@
+package random
+
+import (
+	"slices"
+
+	"github.com/pqsh/pqsh/internal/dist"
+	"github.com/pqsh/pqsh/internal/execute/aggregate"
+)
+
+// Below returns the probability that the value is below each of some ascending cuts,
+// and last that it is not NULL. Each is within an absolute margin, apart from what it
+// inherits. For a sum, thousands of cuts cost little more than one.
+func (v *Value) Below(cuts []aggregate.Cut, absolute float64) ([]dist.Estimate, error) {
+	need := dist.Need{Margin: dist.Within(absolute)}
+	return ask(v, question{askBins, dist.Absolute, need.Margin}, func(m method) ([]dist.Estimate, error) { return below(m, cuts, need) }, need.Met)
+}
+
+// below is Below by one method. The need has only a margin, and may be a probe.
+func below(m method, cuts []aggregate.Cut, need dist.Need) ([]dist.Estimate, error) {
+	switch m := m.(type) {
+	case *coded:
+		return m.below(cuts, need)
+	case listed:
+		return viaList(m, func(c *coded, _ *List) ([]dist.Estimate, error) { return c.below(cuts, need) })
+	}
+	bins, err := m.bins(cuts, need)
+	if err != nil {
+		return nil, err
+	}
+	// The errors of the bins add up, so a total may need a question of its own.
+	totals, sum := make([]dist.Estimate, len(cuts)+1), dist.Estimate{}
+	for i := range cuts {
+		if sum = sum.Plus(bins[i]).Clamped(); !need.Margin.Holds(sum) {
+			sides, err := m.bins(cuts[i:i+1], dist.Need{Margin: need.Margin, Wanted: []bool{true, false, false}, Probe: need.Probe})
+			if err != nil {
+				return nil, err
+			}
+			sum = sum.Narrowed(sides[0])
+		}
+		totals[i] = sum
+	}
+	totals[len(cuts)] = sum.Plus(bins[len(cuts)]).Narrowed(dist.Exactly(1).Minus(bins[len(cuts)+1]))
+	return totals, nil
+}
+
+func (c *coded) below(cuts []aggregate.Cut, need dist.Need) ([]dist.Estimate, error) {
+	c = c.nearCuts(cuts)
+	v, err := c.reach(need.Margin.Absolute / 2)
+	if err != nil {
+		return nil, err
+	}
+	h, err := v.HistogramWithin(c.edges(cuts), dist.Need{Margin: c.left(need.Margin), Probe: need.Probe, Cumulative: true})
+	if err != nil {
+		return nil, err
+	}
+	if totals, all := h.Bins[:len(cuts)], h.Bins[len(cuts)]; c.Reversed {
+		slices.Reverse(totals)
+		for i, total := range totals {
+			totals[i] = all.Minus(total)
+		}
+	}
+	doubt := c.tree.Doubt().Plus(dist.Doubt{Margin: dist.Within(h.Trimmed), How: dist.Trimmed})
+	for i, total := range h.Bins {
+		h.Bins[i] = doubt.Widen(total)
+	}
+	return h.Bins, nil
+}
