@@ -14,8 +14,9 @@ import (
 	"github.com/pqsh/pqsh/internal/value"
 )
 
-// formatVersion is the version of the pq_* tables that this release writes.
-const formatVersion = 1
+// formatVersion is the newest format. A file has the first until it stores what that lacks,
+// so that earlier releases open all that they can read.
+const formatVersion = evidenceVersion
 
 // Catalog is a view of a connection's databases for the length of one
 // statement. It caches what it reads, so it belongs inside a transaction.
@@ -27,10 +28,11 @@ type Catalog struct {
 
 // database is the main, temporary or an attached database.
 type database struct {
-	name   string
-	own    map[string]bool // the pq_* tables that exist
-	stored []stored
-	tables map[string]*schema.Table // looked up so far; nil if there is none
+	name     string
+	own      map[string]bool // the pq_* tables that exist
+	stored   []stored
+	evidence []string                 // the names of its views
+	tables   map[string]*schema.Table // looked up so far; nil if there is none
 	// summaries are those of the tables looked up so far.
 	summaries map[*schema.Table]*summary
 }
@@ -67,7 +69,7 @@ func (c *Catalog) exec(d *database, sql string, args ...value.Value) error {
 }
 
 func (c *Catalog) read(d *database) error {
-	d.own, d.stored, d.tables = map[string]bool{}, nil, map[string]*schema.Table{}
+	d.own, d.stored, d.evidence, d.tables = map[string]bool{}, nil, nil, map[string]*schema.Table{}
 	d.summaries = map[*schema.Table]*summary{}
 	names, err := c.query(d, `SELECT name FROM $db.sqlite_schema WHERE type = 'table' AND name GLOB 'pq_*'`)
 	for _, row := range names {
@@ -85,6 +87,10 @@ func (c *Catalog) read(d *database) error {
 	case version[0][0].Int() > formatVersion:
 		return fault.New(fault.Storage, "database %s has format version %d, but this pqsh reads only up to version %d: use a newer pqsh",
 			d.name, version[0][0].Int(), formatVersion)
+	case version[0][0].Int() >= evidenceVersion:
+		if err := c.readEvidence(d); err != nil {
+			return err
+		}
 	}
 	return c.readDeclarations(d)
 }
@@ -108,7 +114,7 @@ func (c *Catalog) install(d *database) error {
 			return err
 		}
 	}
-	if err := c.exec(d, `INSERT OR IGNORE INTO $db.pq_meta VALUES ('format_version', ?)`, value.Int(formatVersion)); err != nil {
+	if err := c.exec(d, `INSERT OR IGNORE INTO $db.pq_meta VALUES ('format_version', 1)`); err != nil {
 		return err
 	}
 	return c.read(d)

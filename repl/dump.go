@@ -9,6 +9,7 @@ import (
 
 	"github.com/pqsh/pqsh"
 	"github.com/pqsh/pqsh/internal/render"
+	"github.com/pqsh/pqsh/internal/schema"
 	"github.com/pqsh/pqsh/internal/token"
 	"github.com/pqsh/pqsh/internal/value"
 )
@@ -32,6 +33,9 @@ func (s *session) dump(ctx context.Context, patterns []string) error {
 	}
 	return s.withUncertainty(ctx, "off", func() error {
 		objects, err := s.dumped(ctx, patterns)
+		if err == nil {
+			objects, err = s.withDumpedEvidence(ctx, objects, patterns)
+		}
 		if err != nil {
 			return err
 		}
@@ -80,7 +84,7 @@ func (s *session) dumped(ctx context.Context, patterns []string) ([]object, erro
 			return !chosen[o.name] && !slices.ContainsFunc(virtual, func(prefix string) bool { return strings.HasPrefix(o.table, prefix) })
 		case !o.isOwn() || o.table == variablesTable:
 			return false
-		case o.name == o.table && !slices.Contains([]string{"pq_meta", "pq_tables", "pq_synopses", "pq_column_synopses"}, o.name):
+		case o.name == o.table && !strings.HasPrefix(o.name, schema.EvidencePrefix) && !slices.Contains([]string{"pq_meta", "pq_tables", "pq_synopses", "pq_column_synopses"}, o.name):
 			s.notice("the dump leaves out " + o.name + ": tables whose names start with pq_ are pqsh's own")
 		}
 		return true
@@ -121,6 +125,11 @@ func (d *dumper) all(objects []object, whole bool) {
 			var declaration string
 			declaration, d.err = d.declaration(d.ctx, o)
 			d.write(declaration)
+		}
+	}
+	for _, o := range objects {
+		if o.kind == evidenceKind {
+			d.write(o.create())
 		}
 	}
 	d.write("COMMIT;\n")

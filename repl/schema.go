@@ -79,9 +79,12 @@ func (s *session) objects(ctx context.Context, patterns []string) ([]object, err
 	return slices.DeleteFunc(all, func(o object) bool { return o.isOwn() && o.table != variablesTable }), err
 }
 
-// listed is objects, without the table of variables while that is empty.
+// listed is objects with the evidence, and without the table of variables while that is empty.
 func (s *session) listed(ctx context.Context, patterns []string) ([]object, error) {
 	objects, err := s.objects(ctx, patterns)
+	if err == nil {
+		objects, err = s.withEvidence(ctx, objects, patterns)
+	}
 	return slices.DeleteFunc(objects, func(o object) bool {
 		return o.name == variablesTable && s.names(ctx, "SELECT name FROM "+token.Quote(o.database, o.name)+" LIMIT 1") == nil
 	}), err
@@ -104,7 +107,7 @@ func (s *session) tables(ctx context.Context, patterns []string) error {
 	if err != nil {
 		return err
 	}
-	objects = slices.DeleteFunc(objects, func(o object) bool { return o.kind != "table" && o.kind != "view" })
+	objects = slices.DeleteFunc(objects, func(o object) bool { return o.kind != "table" && o.kind != "view" && o.kind != evidenceKind })
 	slices.SortStableFunc(objects, func(a, b object) int { return strings.Compare(value.Lower(a.name), value.Lower(b.name)) })
 	var rows [][]pqsh.Value
 	err = s.withUncertainty(ctx, "on", func() error {
@@ -123,7 +126,9 @@ func (s *session) tables(ctx context.Context, patterns []string) error {
 func (s *session) uncertainty(ctx context.Context, o object) string {
 	var text string
 	var err error
-	if o.kind == "view" {
+	if o.kind == evidenceKind {
+		return "GIVEN " + o.condition()
+	} else if o.kind == "view" {
 		text, err = s.viewUncertainty(ctx, o)
 	} else if !o.isVirtual() {
 		text, err = s.conn.Declaration(ctx, o.database, o.name)

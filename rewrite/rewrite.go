@@ -111,7 +111,7 @@ func Query(c *catalog.Catalog, tokens token.List, options plan.Options) (*plan.P
 	for _, stage := range p.Stages {
 		stage.Separate = stage.Rule == plan.Group && r.groupings[stage].separate(p)
 	}
-	if err := r.print(p.AllStages(), options.Names || p.Lineage != nil); err != nil {
+	if err := r.print(p.AllStages(), options.Names || p.Lineage != nil, options.Shared); err != nil {
 		return nil, err
 	}
 	return p, nil
@@ -165,9 +165,13 @@ func (r *rewriter) beneath(tops ...*plan.Stage) (order []*plan.Stage) {
 	return order
 }
 
-// print gives the stages their SQL. If named, it leaves out no row's identity.
-func (r *rewriter) print(stages []*plan.Stage, named bool) error {
+// print gives the stages their SQL. If named, it leaves out no row's identity, and it
+// never does for the tables that are shared with other plans.
+func (r *rewriter) print(stages []*plan.Stage, named bool, shared []*schema.Table) error {
 	uses := map[*schema.Table]int{}
+	for _, table := range shared {
+		uses[table]++
+	}
 	for _, stage := range stages {
 		for _, in := range r.inputs[stage] {
 			for _, f := range in.factors {

@@ -23,7 +23,7 @@ func simulation(c *catalog.Catalog, q *ast.Query, tokens token.List, options pla
 			return nil, err
 		}
 		p.Stages, p.Simulation.Recursive = r.beneath(p.AllStages()...), r.world.recursive || len(r.world.recurrences) > 0
-		return p, r.print(p.AllStages(), p.Lineage != nil)
+		return p, r.print(p.AllStages(), options.Names || p.Lineage != nil, options.Shared)
 	}
 	if options.Lifting > plan.Whole && !slices.ContainsFunc(tokens, isOwnAlias) {
 		if p, err := attempt((*outermost).drawnAnswers); err == nil {

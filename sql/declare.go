@@ -102,6 +102,20 @@ func (r *reader) createVariable() error {
 	return r.done()
 }
 
+func (r *reader) createEvidence() (err error) {
+	r.Verb, r.IfClause = ast.CreateEvidence, r.accept("if", "not", "exists")
+	if err := r.name("a name for the evidence"); err != nil {
+		return err
+	}
+	if !r.accept("as") {
+		return r.expected("AS (condition)")
+	}
+	if r.Value, err = r.condition(); err != nil {
+		return err
+	}
+	return r.done()
+}
+
 func (r *reader) set() error {
 	r.Verb = ast.Set
 	if err := r.name("a setting's name"); err != nil {

@@ -178,6 +178,11 @@ func (r *reader) statement() error {
 	case r.accept("drop", "variable"):
 		r.Verb, r.IfClause = ast.DropVariable, r.accept("if", "exists")
 		return r.lastName("a variable's name")
+	case r.accept("create", "evidence"):
+		return r.createEvidence()
+	case r.accept("drop", "evidence"):
+		r.Verb, r.IfClause = ast.DropEvidence, r.accept("if", "exists")
+		return r.lastName("the name of some evidence")
 	case r.accept("create"):
 		r.createTable()
 	case r.accept("drop", "table"):

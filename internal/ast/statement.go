@@ -23,6 +23,8 @@ const (
 	Set                        // Name = Value
 	Show                       // Name, which may be ALL
 	Analyze                    // of Table, if one is named
+	CreateEvidence             // Name, with Value for its condition
+	DropEvidence               // Name
 	Estimate                   // Query
 )
 

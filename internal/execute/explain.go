@@ -125,15 +125,12 @@ func (q *Query) Explain(ctx context.Context, analyze bool) (_ Explanation, err e
 	}
 	e := newExplanation(analyze)
 	e.Notices = q.Notices()
-	for _, stage := range q.Plan.AllStages() {
-		if stage.Inputs == nil { // that of the answers of each world
-			continue
-		}
-		if err := q.explainStage(ctx, &e, stage); err != nil {
-			return Explanation{}, err
-		}
+	if err := q.explainEvidence(ctx, &e); err != nil {
+		return Explanation{}, err
 	}
-	q.explainSimulation(&e)
+	if err := q.explainStages(ctx, &e); err != nil {
+		return Explanation{}, err
+	}
 	if q.Plan.Finish != "" {
 		e.add("answer", "finish", q.Plan.Finish, sizes{})
 	}
@@ -141,6 +138,19 @@ func (q *Query) Explain(ctx context.Context, analyze bool) (_ Explanation, err e
 		e.add("answer", "result", strings.Join(q.Plan.Names, ", "), sizes{rows: value.Int(int64(rows))})
 	}
 	return e, nil
+}
+
+func (q *Query) explainStages(ctx context.Context, e *Explanation) error {
+	for _, stage := range q.Plan.AllStages() {
+		if stage.Inputs == nil { // that of the answers of each world
+			continue
+		}
+		if err := q.explainStage(ctx, e, stage); err != nil {
+			return err
+		}
+	}
+	q.explainSimulation(e)
+	return nil
 }
 
 // ExplainCertain is EXPLAIN ANALYZE of a query that SQLite ran as it stood.

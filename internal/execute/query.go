@@ -13,6 +13,7 @@ import (
 	"github.com/pqsh/pqsh/catalog"
 	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/dtree"
+	"github.com/pqsh/pqsh/internal/execute/evidence"
 	"github.com/pqsh/pqsh/internal/execute/pctable"
 	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/meter"
@@ -66,6 +67,8 @@ type Query struct {
 	types []storage.Type
 	// simulation is set once a simulation has begun to read its rows.
 	simulation *simulate.Run
+	// evidence is set once the plan's has been read.
+	evidence *evidence.Set
 	// ready are answers that have been worked out before they were asked for.
 	ready [][]value.Value
 }
@@ -216,8 +219,8 @@ func (q *Query) run() (err error) {
 	if q.page.limit, q.page.offset, err = q.limitAndOffset(); err != nil {
 		return err
 	}
-	for _, stage := range q.Plan.Stages {
-		if err := q.materialise(stage); err != nil {
+	for _, step := range []func() error{q.readEvidence, q.runStages, q.conditionAnswers} {
+		if err := step(); err != nil {
 			return err
 		}
 	}
@@ -225,6 +228,15 @@ func (q *Query) run() (err error) {
 		q.page.rest, err = q.page.source()
 	}
 	return err
+}
+
+func (q *Query) runStages() error {
+	for _, stage := range q.Plan.Stages {
+		if err := q.materialise(stage); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // answers runs the last stage, and returns a function that gives its rows in order.

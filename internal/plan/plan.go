@@ -38,6 +38,10 @@ type Plan struct {
 	// Limit, if set, is SQL that gives one row: the limit and the offset.
 	Limit string
 
+	// Influence is set if the result says how each row bears on the answer's one number.
+	Influence bool
+	// Evidence is what the answers are conditional on, in the order in which it applies.
+	Evidence []*Condition
 	// Simulation is set if the answers come from sampled worlds.
 	Simulation *Simulation
 }
@@ -57,6 +61,8 @@ type Options struct {
 	Bounds bool
 	// Names reads the identity of every uncertain row, so that it can be named.
 	Names bool
+	// Shared are tables that other plans read too, so that their rows need identities.
+	Shared []*schema.Table
 	// Hold makes the last item of the select list the argument of that summary.
 	Hold bool
 	// Simulate asks for a Simulation, with at most so much Lifting, of a statement

@@ -20,7 +20,7 @@ func (st *statement) analyze() (*Result, error) {
 // expectedCopies returns each lineage cell of a table, and the expected copies of
 // all the rows that have it.
 func (st *statement) expectedCopies(t *schema.Table) ([][]value.Value, error) {
-	session := &Session{db: st.db, settings: defaultSettings}
+	session := &Session{db: st.db, settings: defaultSettings, ignoresEvidence: true}
 	session.settings.Timeout, session.settings.Memory = st.settings.Timeout, st.settings.Memory
 	cell := "(" + sql.PrintExpr(t.Lineage) + ") COLLATE BINARY"
 	result, err := session.Run(st.ctx, "SELECT "+cell+", EXPECTED(COUNT(*)) FROM "+token.Quote(t.Schema, t.Name)+" GROUP BY 1", nil)

@@ -79,6 +79,11 @@ func (st *statement) alter() (*Result, error) {
 	if err := st.checkSyntax(); err != nil {
 		return nil, err
 	}
+	if st.Verb == ast.DropTable {
+		if err := st.keepEvidenceWhole(); err != nil {
+			return nil, err
+		}
+	}
 	notice, err := st.catalog.Follow(st.Statement)
 	if err != nil {
 		return nil, err

@@ -103,7 +103,8 @@ func checkArguments(s *ast.Statement, args []value.Value) error {
 // writes reports whether the statement changes the main or an attached database.
 func (st *statement) writes() bool {
 	switch st.Verb {
-	case ast.CreateTable, ast.DropTable, ast.RenameTable, ast.RenameColumn, ast.DropColumn, ast.Declare, ast.CreateVariable, ast.DropVariable, ast.Analyze:
+	case ast.CreateTable, ast.DropTable, ast.RenameTable, ast.RenameColumn, ast.DropColumn, ast.Declare, ast.CreateVariable, ast.DropVariable,
+		ast.CreateEvidence, ast.DropEvidence, ast.Analyze:
 		return !st.Temp
 	}
 	return st.Verb == ast.Change && (st.Query != nil || st.NamesVariables)

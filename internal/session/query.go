@@ -43,16 +43,27 @@ func (st *statement) ask() (*Result, error) {
 }
 
 // rewrite plans the statement's query. It returns nil if the query is certain.
-func (st *statement) rewrite(options plan.Options) (*plan.Plan, error) {
+func (st *statement) rewrite(options plan.Options) (p *plan.Plan, err error) {
 	options.Bounds, options.Names = st.settings.Tolerance > 0 || st.Simulate, st.Drawing != ""
 	options.Hold, options.Params = st.holds, len(st.args)
-	return rewrite.Query(st.catalog, st.Query, options)
+	if options.Shared, err = st.evidenceTables(); err != nil {
+		return nil, err
+	}
+	if p, err = rewrite.Query(st.catalog, st.Query, options); p == nil {
+		return nil, err
+	}
+	if p.Evidence, err = st.planEvidence(options); err != nil {
+		return nil, err
+	}
+	return p, nil
 }
 
 // query makes ready to carry out a plan.
 func (st *statement) query(p *plan.Plan, spent *meter.Meter) (*execute.Query, error) {
-	if err := rewrite.PlanJoins(st.catalog, p, st.args, &st.synopses, st.Verb == ast.Explain); err != nil {
-		return nil, err
+	for _, own := range p.WithEvidence() {
+		if err := rewrite.PlanJoins(st.catalog, own, st.args, &st.synopses, st.Verb == ast.Explain); err != nil {
+			return nil, err
+		}
 	}
 	if spent == nil {
 		if err := st.warnOfTables(p); err != nil {
@@ -108,7 +119,10 @@ func (s *Session) Distributions(ctx context.Context, text string, args []value.V
 	}
 	err = s.db.Atomically(ctx, func() (err error) {
 		var q *execute.Query
-		if st.catalog, err = catalog.Load(ctx, s.db); err == nil && parsed.Verb == ast.Ask {
+		if st.catalog, err = catalog.Load(ctx, s.db); err == nil {
+			err = st.gatherEvidence()
+		}
+		if err == nil && parsed.Verb == ast.Ask {
 			q, err = st.attempt(func(ctx context.Context, q *execute.Query) (err error) {
 				all, err = q.Distributions(ctx)
 				return err

@@ -28,6 +28,8 @@ type Session struct {
 	Warn func(string)
 	// RefusesWrites is set during a read-only transaction.
 	RefusesWrites bool
+	// ignoresEvidence is set for work that describes the tables as they are declared.
+	ignoresEvidence bool
 }
 
 // Close closes the connection.
@@ -48,6 +50,8 @@ type statement struct {
 	// worlds is the number that SIMULATE gave, or 0.
 	worlds    int64
 	simulated bool
+	// evidence is what its query is conditional on.
+	evidence []condition
 	// warnings are to go with the result, or with the error.
 	warnings []string
 }
@@ -130,7 +134,7 @@ func (st *statement) needsCatalog() bool {
 	case ast.Plain:
 		return st.NamesVariables
 	case ast.Ask, ast.Explain, ast.Change:
-		return st.NamesVariables || st.Analyze || st.Simulate || st.settings.uncertainty && sql.Tables(st.Tokens) != nil
+		return st.NamesVariables || st.Analyze || st.Simulate || st.Given != nil || st.settings.uncertainty && sql.Tables(st.Tokens) != nil
 	}
 	return true
 }
@@ -143,6 +147,9 @@ func (st *statement) run() (*Result, error) {
 		if err := st.catalog.InstallVariables(); err != nil && st.Verb != ast.Ask && st.Verb != ast.Estimate {
 			return nil, err
 		}
+	}
+	if err := st.gatherEvidence(); err != nil {
+		return nil, err
 	}
 	switch st.Verb {
 	case ast.Ask, ast.Explain:
@@ -159,6 +166,10 @@ func (st *statement) run() (*Result, error) {
 		return &Result{}, st.createVariable()
 	case ast.DropVariable:
 		return &Result{}, st.dropVariable()
+	case ast.CreateEvidence:
+		return &Result{}, st.createEvidence()
+	case ast.DropEvidence:
+		return &Result{}, st.dropEvidence()
 	case ast.Plain:
 		return st.complete(st.Text)
 	}

@@ -150,8 +150,13 @@ func (r *Run) Chances(t *pctable.Table) ([]dist.Estimate, error) {
 	}
 	var mu sync.Mutex
 	r.Progress.begin()
-	err = r.eachWord(0, worlds, func(_ int, take func() (int64, int)) error {
-		w, own := r.Circuit.Worlds(r.ctx, r.Seed), make([]int64, len(groups))
+	err = r.eachWord(0, worlds, func(i int, take func() (int64, int)) error {
+		c := &core{}
+		defer c.close()
+		if err := r.openWorlds(c, i == 0); err != nil {
+			return err
+		}
+		w, own := c.worlds, make([]int64, len(groups))
 		for word, lanes := take(); lanes > 0; word, lanes = take() {
 			if err := w.Draw(word); err != nil {
 				return err

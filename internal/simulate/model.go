@@ -7,6 +7,7 @@
 //	model.go       feeds of rows
 //	groups.go      feeds of groups, with sums.go and ranks.go
 //	run.go         drawing worlds, with queue.go and progress.go
+//	given.go       drawing only worlds that meet the evidence
 //	answers.go     the tally of answers
 //	summaries.go   the tally of groups, with law.go, questions.go, moments.go and spread.go
 //	confidence.go  how many worlds to draw, and bounds that hold together

@@ -29,6 +29,7 @@ type Run struct {
 	Progress *Progress
 
 	confidence *confidence
+	evidence   []*Evidence
 	workers    int
 }
 
@@ -86,6 +87,24 @@ type core struct {
 	fills  []func(*sample.Worlds) error
 	// step is how many worlds SQLite is given at a time. It bears only on reporting progress.
 	step int
+	// testers have the databases in which evidence is tested.
+	testers []*core
+}
+
+// fill puts some worlds in the core's tables.
+func (c *core) fill(w *sample.Worlds) (err error) {
+	for i := 0; i < len(c.fills) && err == nil; i++ {
+		err = c.fills[i](w)
+	}
+	return err
+}
+
+func (c *core) close() {
+	for _, own := range append(c.testers, c) {
+		if own.db != nil {
+			own.db.Close()
+		}
+	}
 }
 
 // newPass returns a pass with one core ready. It must be closed.
@@ -97,25 +116,29 @@ func (r *Run) newPass(queries ...string) (*pass, error) {
 	return p, p.open(p.cores[0])
 }
 
-func (p *pass) open(c *core) (err error) {
-	schema := storage.WorldSchema{Views: p.Views, Queries: p.queries, Args: p.args}
-	for _, feed := range p.feeds {
+func (p *pass) open(c *core) error {
+	if err := p.openWorlds(c, c == p.cores[0]); err != nil {
+		return err
+	}
+	return p.openDatabase(c, p.queries, p.args)
+}
+
+func (r *Run) openDatabase(c *core, queries []string, args []value.Value) (err error) {
+	schema := storage.WorldSchema{Views: r.Views, Queries: queries, Args: args}
+	for _, feed := range r.feeds {
 		table, fill, err := feed()
 		if err != nil {
 			return err
 		}
 		schema.Tables, c.fills = append(schema.Tables, table), append(c.fills, fill)
 	}
-	c.worlds = p.Circuit.Worlds(p.ctx, p.Seed)
-	c.db, err = p.Open(schema)
+	c.db, err = r.Open(schema)
 	return err
 }
 
 func (p *pass) close() {
 	for _, c := range p.cores {
-		if c.db != nil {
-			c.db.Close()
-		}
+		c.close()
 	}
 }
 
@@ -172,8 +195,8 @@ func (p *pass) upTo(worlds int64, tally func(*chunk) error) error {
 
 func (p *pass) runWord(ctx context.Context, c *core, q *queue, word int64, lanes int) error {
 	err := c.worlds.Draw(word)
-	for i := 0; i < len(c.fills) && err == nil; i++ {
-		err = c.fills[i](c.worlds)
+	if err == nil {
+		err = c.fill(c.worlds)
 	}
 	for from := 0; from < lanes && err == nil; {
 		to, start := min(from+c.step, lanes), time.Now()

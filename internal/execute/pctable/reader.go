@@ -26,6 +26,8 @@ import (
 // wherever it comes up.
 type Reader struct {
 	Store *lineage.Store
+	// Substitute, if set, gives what evidence has put in the place of a stored row's lineage.
+	Substitute func(lineage.Expr) lineage.Expr
 
 	ctx       context.Context
 	db        storage.Store
@@ -59,6 +61,18 @@ type shares struct {
 	conds []lineage.Expr
 	// bags has the cases of the rows that can have several copies.
 	bags map[int][]cell.Case
+}
+
+func (s *shares) substitute(f func(lineage.Expr) lineage.Expr) {
+	for i, cond := range s.conds {
+		s.conds[i] = f(cond)
+		if cases, isBag := s.bags[i]; isBag {
+			s.bags[i] = slices.Clone(cases) // which rows with the same cell share
+			for k, c := range cases {
+				s.bags[i][k].When = f(c.When)
+			}
+		}
+	}
 }
 
 // staged is the source for a stage's table, which holds its lineage by name.
@@ -105,7 +119,7 @@ func (r *Reader) Read(stage *plan.Stage) (*Table, error) {
 }
 
 func (r *Reader) scan(input *plan.Input, t *Table) error {
-	s := scanner{ctx: r.ctx, tab: meter.NewTab(r.ctx), store: r.Store, input: input, table: t, shares: make([]shares, len(input.Factors))}
+	s := scanner{substitute: r.Substitute, ctx: r.ctx, tab: meter.NewTab(r.ctx), store: r.Store, input: input, table: t, shares: make([]shares, len(input.Factors))}
 	var onePass *onePassBlocks
 	for _, f := range input.Factors {
 		if f.Once && f.Table.Exclusive {
@@ -158,13 +172,14 @@ func (s *scanner) reserve(rows int) error {
 
 // scanner adds the batches of one input to a table.
 type scanner struct {
-	ctx     context.Context
-	tab     meter.Tab
-	store   *lineage.Store
-	input   *plan.Input
-	table   *Table
-	sources []source
-	shares  []shares
+	substitute func(lineage.Expr) lineage.Expr
+	ctx        context.Context
+	tab        meter.Tab
+	store      *lineage.Store
+	input      *plan.Input
+	table      *Table
+	sources    []source
+	shares     []shares
 
 	// The possible rows of the current batch, and where in it they came from.
 	conds   []lineage.Expr
@@ -179,6 +194,9 @@ func (s *scanner) read(batch *value.Batch) error {
 		s.shares[k] = shares{conds: s.shares[k].conds[:0]}
 		if err := s.sources[k].read(columns[:f.Width()], &s.shares[k]); err != nil {
 			return err
+		}
+		if s.substitute != nil && f.Table != nil && !f.Once {
+			s.shares[k].substitute(s.substitute)
 		}
 		columns, bags = columns[f.Width():], bags || s.shares[k].bags != nil
 	}

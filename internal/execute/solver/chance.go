@@ -10,6 +10,9 @@ import (
 // Chance returns the probability that one of conds holds. Its own error is within
 // the absolute margin, and within the relative one if that can be had.
 func (w *Worker) Chance(conds []lineage.Expr, margin dist.Margin) (dist.Estimate, error) {
+	if w.Conditioned(conds) {
+		return w.chanceGiven(func() []lineage.Expr { return conds }, margin)
+	}
 	if p, ok := w.compiler.Row(conds); ok && w.Watch == nil {
 		return w.Missing.Widen(dist.Exactly(p)), nil
 	}
@@ -18,7 +21,7 @@ func (w *Worker) Chance(conds []lineage.Expr, margin dist.Margin) (dist.Estimate
 			return w.Missing.Widen(known), nil
 		}
 	}
-	return w.chance(func() []lineage.Expr { return conds }, margin)
+	return w.chance(w.Inherited(conds), func() []lineage.Expr { return conds }, margin)
 }
 
 // Know records the probability of a formula, where a stage can find those of all its
@@ -36,15 +39,26 @@ func (w *Worker) Unless(conds, others []lineage.Expr, margin dist.Margin) (dist.
 	if len(conds) == 0 {
 		return w.Missing.Widen(dist.Estimate{}), nil
 	}
-	return w.chance(func() []lineage.Expr {
+	return w.chanceGiven(func() []lineage.Expr {
 		store := w.compiler.Store()
 		return []lineage.Expr{store.And(store.Or(conds...), store.Or(others...).Not())}
 	}, margin)
 }
 
-// chance makes its formulas anew for each try, since the compiler forgets them.
-func (w *Worker) chance(conds func() []lineage.Expr, margin dist.Margin) (dist.Estimate, error) {
-	t := w.newTree(w.Inherited(conds()), nil, func() (*dtree.Node, error) { return w.compiler.Any(conds()) })
+// chanceGiven is Chance for formulas that are made anew for each try, since the compiler forgets them.
+func (w *Worker) chanceGiven(conds func() []lineage.Expr, margin dist.Margin) (dist.Estimate, error) {
+	inherited := w.Inherited(conds())
+	parts, variables := w.touched(conds())
+	if parts == nil {
+		return w.chance(inherited, conds, margin)
+	}
+	chance, err := w.posterior(conds, parts, variables, margin)
+	return inherited.Widen(chance), err
+}
+
+// chance leaves the evidence aside.
+func (w *Worker) chance(inherited dist.Doubt, conds func() []lineage.Expr, margin dist.Margin) (dist.Estimate, error) {
+	t := w.newTree(inherited, nil, func() (*dtree.Node, error) { return w.compiler.Any(conds()) })
 	compiled, err := t.compileWithin(margin.Absolute, true)
 	if err != nil {
 		return dist.Estimate{}, err

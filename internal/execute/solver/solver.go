@@ -40,6 +40,7 @@ type Solver struct {
 	// Rows is the number of rows whose groups share the budget for exact answers.
 	Rows int
 	Inheritance
+	given *given // nil until answers are conditional
 	// known holds the probabilities that stages have found for whole formulas.
 	known map[lineage.Expr]dist.Estimate
 
@@ -86,6 +87,7 @@ type Worker struct {
 	// hard is 0 on a first try. On the second it is the number of groups that
 	// needed one, and share the budget.
 	hard    int
+	prior   bool // whether it leaves the evidence aside
 	samples int
 	spent   int // the work on all its trees
 	tuning  *tuning.Thresholds

@@ -125,6 +125,8 @@ type Worlds struct {
 	masks []uint64
 	queue []int32 // of a recursion
 	fresh []uint64
+
+	conditions []Condition
 }
 
 // Worlds returns room to draw the circuit, which must not grow afterwards.
@@ -136,7 +138,12 @@ func (c *Circuit) Worlds(ctx context.Context, seed uint64) *Worlds {
 
 // Draw makes w the worlds of a word.
 func (w *Worlds) Draw(word int64) error {
-	w.drawVariables(word)
+	w.drawVariables(wordKey(w.seed, word))
+	for i := range w.conditions {
+		if err := w.meet(&w.conditions[i], word); err != nil {
+			return err
+		}
+	}
 	return w.evaluate()
 }
 

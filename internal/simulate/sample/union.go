@@ -68,7 +68,7 @@ func (u *union) chosenIsFirst(w *Worlds, word int64) (counted uint64, err error)
 		chosen[lane] = pick(u.cumulative, random.fraction())
 	}
 	slices.Sort(chosen[:])
-	w.drawVariables(word)
+	w.drawVariables(wordKey(w.seed, word))
 	for lane, clause := range chosen {
 		for _, x := range u.clauses[clause] {
 			for node := x.first; node < x.first+x.outcomes; node++ {

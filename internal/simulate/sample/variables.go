@@ -161,8 +161,7 @@ func pick(cumulative []float64, fraction float64) int {
 	return sort.Search(last, func(i int) bool { return cumulative[i] > target })
 }
 
-func (w *Worlds) drawVariables(word int64) {
-	key := wordKey(w.seed, word)
+func (w *Worlds) drawVariables(key uint64) {
 	for i := range w.coins {
 		w.masks[w.coins[i].node] = w.coins[i].draw(key)
 	}

@@ -1,0 +1,126 @@
+package evidence
+
+import (
+	"slices"
+
+	"github.com/pqsh/pqsh/internal/dtree"
+	"github.com/pqsh/pqsh/lineage"
+)
+
+// Variables returns the units of the variables that some formulas ask about, each once.
+func Variables(store *lineage.Store, conds []lineage.Expr) (variables []lineage.Expr) {
+	if len(conds) == 1 && conds[0].Kind() == lineage.Atom {
+		return []lineage.Expr{store.Unit(conds[0])}
+	}
+	seen := map[lineage.Expr]bool{lineage.True: true}
+	for queue := slices.Clone(conds); len(queue) > 0; queue = queue[1:] {
+		unit := store.Unit(queue[0])
+		if seen[unit] {
+			continue
+		}
+		if seen[unit] = true; unit.Kind() == lineage.Atom {
+			variables = append(variables, unit)
+		}
+		queue = append(queue, store.Parts(unit)...)
+	}
+	return variables
+}
+
+// opened returns a formula with no Law in its aggregates, and with the tests of maxima
+// spelled out. Most of those only rule out rows, each of which is then a part of its own.
+func (s *Set) opened(e lineage.Expr, done map[lineage.Expr]lineage.Expr) lineage.Expr {
+	unit := s.store.Unit(e)
+	if unit == lineage.True || unit.Kind() == lineage.Atom || s.tab.Charge(4) != nil {
+		return e
+	}
+	result, known := done[unit]
+	if !known {
+		parts := slices.Clone(s.store.Parts(unit))
+		for i := range parts {
+			parts[i] = s.opened(parts[i], done)
+		}
+		if unit.Kind() == lineage.Conjunction {
+			result = s.store.And(parts...)
+		} else {
+			a := *s.store.Aggregate(unit)
+			a.Conds, a.Law, a.Family = parts, nil, 0
+			result = s.store.Define(&a)
+		}
+		done[unit] = result
+	}
+	if unit.Kind() == lineage.Conjunction {
+		return signed(result, e)
+	}
+	a := s.store.Aggregate(s.store.Unit(result))
+	switch cell := a.Cells[s.store.Outcome(e)]; {
+	case cell.Empty && cell.Lo > cell.Hi:
+		return signed(s.store.Or(a.Conds...).Not(), e)
+	case a.Monoid.Op == dtree.Max && !cell.Empty:
+		var inside, above []lineage.Expr
+		for i, code := range a.Codes {
+			if code > cell.Hi {
+				above = append(above, a.Conds[i])
+			} else if code >= cell.Lo {
+				inside = append(inside, a.Conds[i])
+			}
+		}
+		s.tab.Charge(len(a.Codes))
+		return signed(s.store.And(s.store.Or(inside...), s.store.Or(above...).Not()), e)
+	}
+	return signed(result.Sibling(s.store.Outcome(e)), e)
+}
+
+// conjuncts returns the formulas, none a conjunction, of which a formula is the conjunction.
+func (s *Set) conjuncts(formula lineage.Expr) (conjuncts []lineage.Expr) {
+	seen := map[lineage.Expr]bool{}
+	for queue := []lineage.Expr{formula}; len(queue) > 0; queue = queue[1:] {
+		switch e := queue[0]; {
+		case seen[e]:
+		case e.Is(lineage.Conjunction):
+			queue = append(queue, s.store.Parts(e)...)
+		default:
+			conjuncts = append(conjuncts, e)
+		}
+		seen[queue[0]] = true
+	}
+	return conjuncts
+}
+
+// split gathers conjuncts into parts that share no variable.
+func (s *Set) split(conjuncts []lineage.Expr) (parts []*Part) {
+	leader := make([]int, len(conjuncts))
+	find := func(i int) int {
+		for ; leader[i] != i; i = leader[i] {
+			leader[i] = leader[leader[i]]
+		}
+		return i
+	}
+	owner, variables := map[lineage.Expr]int{}, []lineage.Expr(nil)
+	for i := range conjuncts {
+		leader[i] = i
+		for queue := conjuncts[i : i+1 : i+1]; len(queue) > 0 && s.tab.Charge(4) == nil; queue = queue[1:] {
+			unit := s.store.Unit(queue[0])
+			if earlier, met := owner[unit]; met {
+				a, b := find(earlier), find(i)
+				leader[max(a, b)] = min(a, b)
+			} else if unit != lineage.True {
+				if owner[unit], queue = i, append(queue, s.store.Parts(unit)...); unit.Kind() == lineage.Atom {
+					variables = append(variables, unit)
+				}
+			}
+		}
+	}
+	led := make([]*Part, len(conjuncts))
+	for i, conjunct := range conjuncts {
+		if find(i) == i {
+			led[i] = &Part{}
+			parts = append(parts, led[i])
+		}
+		led[find(i)].Conjuncts = append(led[find(i)].Conjuncts, conjunct)
+	}
+	for _, variable := range variables {
+		part := led[find(owner[variable])]
+		part.variables = append(part.variables, variable)
+	}
+	return parts
+}

@@ -1,0 +1,193 @@
+package solver
+
+import (
+	"math"
+	"slices"
+	"sync"
+
+	"github.com/pqsh/pqsh/internal/dist"
+	"github.com/pqsh/pqsh/internal/execute/evidence"
+	"github.com/pqsh/pqsh/internal/fault"
+	"github.com/pqsh/pqsh/lineage"
+)
+
+// Under evidence E, a formula's probability is P(formula ∧ E) / P(E), where E need be only
+// the parts that it touches. The laws of the aggregates beneath it keep their doubts as they
+// are, since compile uses a law only where the aggregate is independent of all else, E included.
+
+// Likelihoods finds, for all atoms at once, the probabilities of an event given an atom and
+// given its negation.
+type Likelihoods func(w *Worker, event lineage.Expr, margin dist.Margin) (func(atom lineage.Expr) (ifTrue, ifFalse dist.Estimate), error)
+
+// given is the evidence on which a solver's answers are conditional.
+type given struct {
+	*evidence.Set
+	// These are by part, and are worked out when they are first needed.
+	totals      []func() (dist.Estimate, error)
+	likelihoods []func() (func(lineage.Expr) (ifTrue, ifFalse dist.Estimate), error)
+}
+
+// leastTotal is the least probability of evidence that leaves digits to divide by.
+const leastTotal = 1e-280
+
+var errTooUnlikely = fault.New(fault.TooLarge, "the evidence on the rows that the query reads is too unlikely to condition on: its probability is below %g", leastTotal)
+
+// Condition makes all later answers conditional on the parts of a set. Lineage is then
+// never sampled, since a simulation of the whole query does that better.
+func (s *Solver) Condition(set *evidence.Set, likelihoods Likelihoods) error {
+	if len(set.Parts) == 0 {
+		return nil
+	}
+	g, margin := &given{Set: set}, s.evidenceMargin()
+	for _, part := range set.Parts {
+		g.totals = append(g.totals, sync.OnceValues(func() (dist.Estimate, error) {
+			w := s.priorWorker(len(set.Parts))
+			defer w.release()
+			return w.chance(dist.Doubt{}, func() []lineage.Expr { return []lineage.Expr{part.Formula} }, margin)
+		}))
+		g.likelihoods = append(g.likelihoods, sync.OnceValues(func() (func(lineage.Expr) (_, _ dist.Estimate), error) {
+			w := s.priorWorker(len(set.Parts))
+			defer w.release()
+			return likelihoods(w, part.Formula, margin)
+		}))
+	}
+	if s.given, s.Risk = g, 0; s.Missing.Absolute == 0 {
+		return nil
+	}
+	total, err := g.total(set.Parts) // since a row that a stage lacks might have touched any
+	s.Narrow(total.Lo)
+	return err
+}
+
+// Narrow allows for the worlds having been narrowed to a share of them, in which the
+// outcomes that stages lack may be so much the likelier.
+func (s *Solver) Narrow(share float64) {
+	if s.Missing.Absolute > 0 {
+		s.Missing.Margin = dist.Within(min(1, 2*s.Missing.Absolute/share))
+	}
+}
+
+// evidenceMargin is that of the probabilities that others are divided by. It leaves room for a mean.
+func (s *Solver) evidenceMargin() dist.Margin {
+	share := 0.4 * min(dist.MarginOf(s.Options.Tolerance).Absolute, dist.MeanRelative)
+	return dist.Margin{Absolute: share, Relative: share}
+}
+
+// priorWorker returns one that knows of no evidence, with a share of the budget that does
+// not depend on which group has called for it.
+func (s *Solver) priorWorker(shares int) *Worker {
+	w := s.newWorker(min(shares, 8)).at(0, max(s.Rows, 1))
+	w.prior = true
+	return w
+}
+
+func (g *given) total(parts []*evidence.Part) (dist.Estimate, error) {
+	total := dist.Exactly(1)
+	for _, part := range parts {
+		own, err := g.totals[part.Index]()
+		if err != nil {
+			return dist.Estimate{}, err
+		}
+		total = total.Times(own)
+	}
+	return total, nil
+}
+
+// touched returns the parts of the evidence that some formulas touch, and in which variables.
+func (w *Worker) touched(conds []lineage.Expr) (parts []*evidence.Part, variables []lineage.Expr) {
+	if w.given == nil || w.prior {
+		return nil, nil
+	}
+	return w.given.Shared(w.compiler.Store(), conds)
+}
+
+// Conditioned reports whether evidence bears on some formulas.
+func (w *Worker) Conditioned(conds []lineage.Expr) bool {
+	parts, _ := w.touched(conds)
+	return parts != nil
+}
+
+// posterior is chance for formulas that touch some parts, without the doubt that they inherit.
+func (w *Worker) posterior(conds func() []lineage.Expr, parts []*evidence.Part, variables []lineage.Expr, margin dist.Margin) (dist.Estimate, error) {
+	if margin.Absolute == 0 { // for a mean, which takes bounds if it must
+		margin = w.evidenceMargin().Scaled(2)
+	}
+	if own := conds(); len(own) == 1 && len(variables) == 1 {
+		if chance, ok, err := w.ofRow(own[0], parts[0], variables[0], margin); ok || err != nil && !fault.Is(err, fault.TooLarge) {
+			return chance, err
+		}
+	}
+	total, err := w.given.total(parts)
+	if err != nil {
+		return dist.Estimate{}, err
+	} else if total.Lo < leastTotal {
+		return w.byTree(conds(), parts)
+	}
+
+	// side returns the probability of the formulas, or of their negation, and of some parts.
+	side := func(holds bool, parts []*evidence.Part) (dist.Estimate, error) {
+		return w.chance(dist.Doubt{}, func() []lineage.Expr {
+			store := w.compiler.Store()
+			all := []lineage.Expr{store.Or(conds()...)}
+			if !holds {
+				all[0] = all[0].Not()
+			}
+			for _, part := range parts {
+				all = append(all, part.Formula)
+			}
+			return []lineage.Expr{store.And(all...)}
+		}, dist.Margin{Absolute: 0.4 * margin.Absolute * total.Lo, Relative: 0.4 * margin.Relative})
+	}
+	if own := conds(); len(own) > 1 || own[0].Not().Is(lineage.Conjunction) { // a disjunction, whose negation is the simpler
+		no, err := side(false, nil)
+		if no.P, no.Lo, no.How = 0, 0, no.How|dist.Approximated; err == nil && !dist.Exactly(1).Minus(no.Over(total)).Exact() {
+			no, err = side(false, parts)
+		}
+		if yes := dist.Exactly(1).Minus(no.Over(total)); err != nil || yes.P > 1e-3 && margin.Holds(yes) {
+			return yes, err
+		}
+	}
+	yes, err := side(true, parts)
+	return yes.Over(total), err
+}
+
+// ofRow is posterior for a formula that touches one variable, in just one of its conjuncts.
+// It reports false for any other.
+func (w *Worker) ofRow(e lineage.Expr, part *evidence.Part, variable lineage.Expr, margin dist.Margin) (_ dist.Estimate, ok bool, err error) {
+	store, rest := w.compiler.Store(), []lineage.Expr{e}
+	if e.Is(lineage.Conjunction) {
+		rest = slices.Clone(store.Parts(e))
+	}
+	at := slices.IndexFunc(rest, func(conjunct lineage.Expr) bool { return store.Unit(conjunct) == variable })
+	if at < 0 {
+		return dist.Estimate{}, false, nil
+	}
+	literal := rest[at]
+	if rest = slices.Delete(rest, at, at+1); w.Conditioned(rest) {
+		return dist.Estimate{}, false, nil
+	}
+	likelihood, err := w.given.likelihoods[part.Index]()
+	if err != nil {
+		return dist.Estimate{}, false, err
+	}
+	prior, unless := store.Prob(literal), 1-store.Prob(literal)
+	if law := store.Law(variable); len(law) > 1 && prior > 0.99 { // which keeps the digits of the others
+		unless = 0
+		for outcome, p := range law {
+			if outcome != store.Outcome(literal) {
+				unless += p
+			}
+		}
+	}
+	yes, no := likelihood(literal.Plain())
+	if yes, no = yes.Scaled(prior), no.Scaled(unless); math.Max(yes.Lo, no.Lo) < leastTotal {
+		return dist.Estimate{}, false, errTooUnlikely
+	} else if literal.Negated() {
+		yes, no = no, yes
+	}
+	others := dist.Exactly(1)
+	if len(rest) > 0 {
+		others, err = w.chance(dist.Doubt{}, func() []lineage.Expr { return []lineage.Expr{w.compiler.Store().And(rest...)} }, margin.Scaled(0.2))
+	}
+	return yes.Among(no).Times(others), err == nil, err
+}

@@ -1,0 +1,201 @@
+package solver
+
+import (
+	"math"
+	"slices"
+
+	"github.com/pqsh/pqsh/internal/dist"
+	"github.com/pqsh/pqsh/internal/dtree"
+	"github.com/pqsh/pqsh/internal/execute/aggregate"
+	"github.com/pqsh/pqsh/internal/execute/evidence"
+	"github.com/pqsh/pqsh/lineage"
+)
+
+// An aggregate's tree under evidence is compiled with one more term for each conjunct,
+// which spoils the aggregate where the conjunct fails. The spoilt outcomes are then cut out,
+// and the weights above them made to add up again. What is left is an ordinary tree.
+
+// spoilt is a code that no row has.
+const spoilt = math.MinInt64
+
+// posteriorTree returns the tree of some terms, or nil if they touch no evidence.
+func (w *Worker) posteriorTree(t aggregate.Terms) *Tree {
+	parts, _ := w.touched(t.Conds)
+	if parts == nil {
+		return nil
+	}
+	return w.newTree(w.Inherited(t.Conds), &t, func() (*dtree.Node, error) { return w.compileGiven(t, parts) })
+}
+
+func (w *Worker) compileGiven(t aggregate.Terms, parts []*evidence.Part) (*dtree.Node, error) {
+	conds, codes := slices.Clone(t.Conds), slices.Clone(t.Codes)
+	for _, part := range parts {
+		for _, conjunct := range part.Conjuncts {
+			conds, codes = append(conds, conjunct.Not()), append(codes, spoilt)
+		}
+	}
+	spoiling := &dtree.Monoid{Op: dtree.Other, Add: func(a, b int64) int64 {
+		if a == spoilt || b == spoilt {
+			return spoilt
+		}
+		return t.Monoid.Plus(a, b)
+	}}
+	w.compiler.Floor = 0 // since a guess could be all that the evidence leaves
+	node, err := w.compiler.Aggregate(spoiling, conds, codes)
+	if err != nil {
+		return nil, err
+	}
+	p := pruner{Worker: w, monoid: t.Monoid, done: map[*dtree.Node]pruned{}}
+	root := p.prune(node)
+	if p.err == nil && math.IsInf(root.logMass, -1) {
+		p.err = errTooUnlikely
+	}
+	return root.Node, p.err
+}
+
+// byTree is posterior for parts whose probability together underflows.
+func (w *Worker) byTree(conds []lineage.Expr, parts []*evidence.Part) (dist.Estimate, error) {
+	t := aggregate.Terms{Monoid: &dtree.Monoid{Op: dtree.Max}, Conds: conds, Codes: make([]int64, len(conds))}
+	tree := w.newTree(dist.Doubt{}, &t, func() (*dtree.Node, error) { return w.compileGiven(t, parts) })
+	if err := tree.Reach(0, false); err != nil {
+		return dist.Estimate{}, err
+	}
+	law, err := w.Evaluator.Law(tree.Node)
+	if err != nil {
+		return dist.Estimate{}, err
+	}
+	return dist.Exactly(law.Mass()), nil
+}
+
+// pruner cuts the spoilt outcomes out of a tree.
+type pruner struct {
+	*Worker
+	monoid *dtree.Monoid
+	done   map[*dtree.Node]pruned
+	err    error
+}
+
+// pruned is a tree given that it is not spoilt, and the logarithm of the probability of that.
+type pruned struct {
+	*dtree.Node
+	logMass float64
+}
+
+func (p *pruner) prune(n *dtree.Node) pruned {
+	result, ok := p.done[n]
+	switch {
+	case ok:
+		result.Shared = true
+		return result
+	case n.Kind == dtree.Combine:
+		result = p.combination(n)
+	default:
+		result = p.alternatives(n)
+	}
+	p.done[n] = result
+	return result
+}
+
+// nameOf appends the name of a node's i-th row or branch, if it has names.
+func nameOf(names []string, n *dtree.Node, i int) []string {
+	if n.More == nil || i >= len(n.More.Rows) {
+		return names
+	}
+	return append(names, n.More.Rows[i])
+}
+
+func (p *pruner) combination(n *dtree.Node) pruned {
+	out, more := pruned{Node: &dtree.Node{Kind: dtree.Combine, Monoid: p.monoid}}, &dtree.More{}
+	for i, code := range n.Values {
+		if code == spoilt {
+			out.logMass += math.Log1p(-n.Probs[i])
+		} else {
+			out.Values, out.Probs, more.Rows = append(out.Values, code), append(out.Probs, n.Probs[i]), nameOf(more.Rows, n, i)
+		}
+	}
+	for b, row := 0, 0; n.More != nil && b < len(n.More.Blocks.Ends); b++ {
+		old, kept := &n.More.Blocks, &more.Blocks
+		first, mass := len(kept.Values), old.Rest[b]
+		for ; row < int(old.Ends[b]); row++ {
+			if old.Values[row] != spoilt {
+				kept.Values, kept.Probs, mass = append(kept.Values, old.Values[row]), append(kept.Probs, old.Probs[row]), mass+old.Probs[row]
+				more.Rows = nameOf(more.Rows, n, len(n.Values)+row)
+			}
+		}
+		for i := first; i < len(kept.Probs); i++ {
+			kept.Probs[i] /= mass
+		}
+		if out.logMass += math.Log(mass); len(kept.Values) > first {
+			kept.Ends, kept.Rest = append(kept.Ends, int32(len(kept.Values))), append(kept.Rest, old.Rest[b]/mass)
+		}
+	}
+	if more.Rows != nil || more.Blocks.Ends != nil {
+		out.More = more
+	}
+	for _, kid := range n.Kids {
+		own := p.prune(kid)
+		if out.logMass += own.logMass; len(own.Kids)+len(own.Values) > 0 || own.More != nil {
+			out.Kids = append(out.Kids, own.Node)
+		}
+	}
+	return out
+}
+
+// alternatives prunes a Mix, Branch or Switch.
+func (p *pruner) alternatives(n *dtree.Node) pruned {
+	first, same := 1, *n // the kids before the first choose among the others
+	if n.Kind == dtree.Mix {
+		first = 0
+	}
+	same.Monoid, same.Kids = p.monoid, slices.Clone(n.Kids)
+	var logs []float64
+	for i, kid := range n.Kids[first:] {
+		own := p.prune(kid)
+		same.Kids[first+i], logs = own.Node, append(logs, own.logMass)
+	}
+	if slices.Min(logs) == slices.Max(logs) || p.err != nil {
+		return pruned{&same, logs[0]}
+	}
+	for i := range logs {
+		if !math.IsInf(logs[i], -1) {
+			logs[i] += math.Log(p.weight(n, i))
+		}
+	}
+	heaviest, total := slices.Max(logs), 0.0
+	mix, names := &dtree.Node{Kind: dtree.Mix, Monoid: p.monoid}, []string(nil)
+	for i, log := range logs {
+		if weight := math.Exp(log - heaviest); weight > 0 {
+			mix.Kids, mix.Probs, total = append(mix.Kids, same.Kids[first+i]), append(mix.Probs, weight), total+weight
+			if names = nameOf(names, n, i); first > 0 && p.Label != nil {
+				names = append(names, "a case of the evidence")
+			}
+		}
+	}
+	for i := range mix.Probs {
+		mix.Probs[i] /= total
+	}
+	switch {
+	case total == 0:
+		return pruned{&same, math.Inf(-1)}
+	case len(mix.Kids) == 1:
+		mix = mix.Kids[0]
+		mix.Shared = true
+	case names != nil:
+		mix.More = &dtree.More{Rows: names}
+	}
+	return pruned{mix, heaviest + math.Log(total)}
+}
+
+// weight returns the probability of a node's i-th alternative.
+func (p *pruner) weight(n *dtree.Node, i int) float64 {
+	if n.Kind == dtree.Mix {
+		return n.Probs[i]
+	}
+	taken := dtree.Node{Kind: n.Kind, More: n.More, Kids: slices.Repeat([]*dtree.Node{{Kind: dtree.Any}}, len(n.Kids))}
+	taken.Kids[0], taken.Kids[1+i] = n.Kids[0], &dtree.Node{Kind: dtree.All}
+	chance, err := p.Evaluator.Chance(&taken)
+	if p.err == nil {
+		p.err = err
+	}
+	return chance.P
+}
