@@ -54,6 +54,9 @@ func (w *Worker) newTree(inherited dist.Doubt, terms *aggregate.Terms, compile f
 
 // Aggregate returns the tree of some terms. It does no work yet.
 func (w *Worker) Aggregate(t aggregate.Terms) *Tree {
+	if tree := w.posteriorTree(t); tree != nil {
+		return tree
+	}
 	return w.newTree(w.Inherited(t.Conds), &t, func() (*dtree.Node, error) { return w.compiler.Aggregate(t.Monoid, t.Conds, t.Codes) })
 }
 
