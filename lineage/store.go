@@ -3,6 +3,7 @@ package lineage
 import (
 	"slices"
 
+	"github.com/pqsh/pqsh/internal/frontier"
 	"github.com/pqsh/pqsh/internal/grow"
 )
 
@@ -10,6 +11,10 @@ import (
 // independent row costs eight bytes. It is not safe for concurrent use; Fork
 // makes stores that are.
 type Store struct {
+	// Targets notes the formulas that say that a path arrives at a vertex of a graph.
+	// It changes no formula's meaning, only how quickly that can be compiled.
+	Targets map[Expr]frontier.Target[Expr]
+
 	// probs and spans describe atoms. A variable is a run of them. spans holds
 	// the run's length at its first atom, and at the others the (negative)
 	// distance to the first. The run ends with an atom for the probability that is
@@ -35,7 +40,7 @@ func NewStore() *Store { return &Store{ends: []uint32{0, 0}} }
 // variables, of its own. s must not change while its forks are in use.
 func (s *Store) Fork() *Store {
 	return &Store{
-		probs: s.probs, spans: s.spans, base: s,
+		Targets: s.Targets, probs: s.probs, spans: s.spans, base: s,
 		firstNode: s.Count(Conjunction), ends: []uint32{0}, interned: &internTable{},
 		aggregates: aggregates{firstTest: s.Count(Test), firstWhole: s.Count(Whole)},
 	}

@@ -1,0 +1,95 @@
+package closure
+
+import (
+	"slices"
+
+	"github.com/pqsh/pqsh/compile"
+	"github.com/pqsh/pqsh/eval"
+	"github.com/pqsh/pqsh/internal/dist"
+	"github.com/pqsh/pqsh/internal/tuning"
+	"github.com/pqsh/pqsh/lineage"
+)
+
+// smallFormula is the most parts, counted as if written out, of a local formula whose
+// probability is found before it is asked for.
+const smallFormula = 256
+
+// EachChance calls visit with the probabilities of formulas far down the tree of dominators. To
+// compile each would take as long as its path. But while the local formulas on a path share no
+// variable, it is one product from its parent's.
+func (c *Closure) EachChance(visit func(lineage.Expr, dist.Chance)) error {
+	deepest := slices.Clone(c.depth)
+	for _, v := range slices.Backward(c.order) {
+		deepest[c.parent[v]] = max(deepest[c.parent[v]], deepest[v])
+	}
+	type step struct {
+		chance    dist.Chance
+		variables []lineage.Expr
+		children  []int32 // that are still to be visited
+	}
+	compiler, deep := compile.New(c.ctx, c.store), int32(tuning.Of(c.ctx).FewRows)
+	path, onPath := []step{{chance: dist.Chance{P: 1}, children: c.children[0]}}, map[lineage.Expr]bool{}
+	for len(path) > 0 && c.tab.Charge(32) == nil {
+		last := &path[len(path)-1]
+		if len(last.children) == 0 {
+			for _, variable := range last.variables {
+				delete(onPath, variable)
+			}
+			path = path[:len(path)-1]
+			continue
+		}
+		v := last.children[0]
+		if last.children = last.children[1:]; deepest[v] <= deep {
+			continue
+		}
+		variables, ok := c.variables(c.local[v])
+		if !ok || slices.ContainsFunc(variables, func(e lineage.Expr) bool { return onPath[e] }) {
+			continue
+		}
+		local, err := c.chance(compiler, c.local[v])
+		if err != nil {
+			return err
+		}
+		for _, variable := range variables {
+			onPath[variable] = true
+		}
+		chance := dist.Chance{P: last.chance.P * local.P, Q: min(1, last.chance.Q+last.chance.P*local.Q)}
+		if chance.P < leastNormal {
+			chance = dist.Chance{Q: 1}
+		}
+		visit(c.whole[v], chance)
+		path = append(path, step{chance, variables, c.children[v]})
+	}
+	return c.tab.Charge(0)
+}
+
+// leastNormal is the least float64 of full precision. Below it a product can stick at a value that is far too large.
+const leastNormal = 0x1p-1022
+
+// variables returns those of a formula, unless it is large or tests an aggregate.
+func (c *Closure) variables(e lineage.Expr) (units []lineage.Expr, ok bool) {
+	units = []lineage.Expr{c.store.Unit(e)}
+	for i := 0; i < len(units); i++ {
+		parts := c.store.Parts(units[i])
+		if units[i].Kind() == lineage.Whole || len(units)+len(parts) > smallFormula {
+			return nil, false
+		}
+		for _, part := range parts {
+			units = append(units, c.store.Unit(part))
+		}
+	}
+	return slices.DeleteFunc(units, func(unit lineage.Expr) bool { return unit.Kind() != lineage.Atom }), true
+}
+
+func (c *Closure) chance(compiler *compile.Compiler, e lineage.Expr) (dist.Chance, error) {
+	conds := []lineage.Expr{e}
+	if p, ok := compiler.Row(conds); ok {
+		return dist.Chance{P: p, Q: 1 - p}, nil
+	}
+	defer compiler.Forget()
+	tree, err := compiler.Any(conds)
+	if err != nil {
+		return dist.Chance{}, err
+	}
+	return eval.New(c.ctx, dist.Options{}).Chance(tree)
+}
