@@ -68,6 +68,14 @@ func (st *statement) attempt(work task) (*execute.Query, error) {
 	if err := st.checkSyntax(); err != nil {
 		return nil, err
 	}
+	if err := st.answerInner(); err != nil {
+		return nil, err
+	}
+	return st.answer(work)
+}
+
+// answer is attempt for a query that has no summaries but its own.
+func (st *statement) answer(work task) (*execute.Query, error) {
 	if st.Simulate {
 		return st.simulate(nil, work)
 	}
@@ -93,7 +101,7 @@ func (st *statement) attempt(work task) (*execute.Query, error) {
 func (st *statement) simulate(spent *meter.Meter, work task) (*execute.Query, error) {
 	for lifting := plan.Lifting(tuning.Of(st.ctx).Lifting); ; lifting-- {
 		q, err := st.try(plan.Options{Simulate: true, Lifting: lifting}, spent, work)
-		if st.simulated = q != nil; err == nil {
+		if st.simulated = st.simulated || q != nil; err == nil {
 			if q != nil && !st.Simulate {
 				q.NoteLastResort()
 			}
@@ -120,7 +128,7 @@ func (st *statement) try(options plan.Options, spent *meter.Meter, work task) (*
 	defer cancel(nil)
 	if timeout := st.settings.Timeout; timeout > 0 && st.maySample() && !options.Simulate && p.Lineage == nil && st.Drawing == "" {
 		entangled := q.Entangled()
-		defer time.AfterFunc(timeout/3*2, func() {
+		defer time.AfterFunc(timeout/3*2-st.inner.elapsed(), func() {
 			if entangled() { // other work is likelier to end than a simulation is
 				cancel(errSlow)
 			}

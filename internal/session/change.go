@@ -9,6 +9,7 @@ import (
 	"github.com/pqsh/pqsh/internal/execute"
 	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/plan"
+	"github.com/pqsh/pqsh/internal/session/nested"
 	"github.com/pqsh/pqsh/internal/token"
 	"github.com/pqsh/pqsh/internal/value"
 	"github.com/pqsh/pqsh/rewrite"
@@ -18,6 +19,13 @@ import (
 // table. Reading another uncertain table has no such meaning, unless it is the
 // query of INSERT … SELECT.
 func (st *statement) change() (*Result, error) {
+	if st.settings.uncertainty && st.catalog.AnyUncertain() && nested.Mentions(st.catalog, st.Tokens) {
+		if err := st.checkSyntax(); err != nil {
+			return nil, err
+		} else if err := st.answerInner(); err != nil {
+			return nil, err
+		}
+	}
 	rest := st.Tokens
 	if st.Query != nil {
 		rest = st.Tail

@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/pqsh/pqsh/internal/execute"
+	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/storage/sqlite"
 	"github.com/pqsh/pqsh/internal/value"
 )
@@ -20,6 +21,7 @@ type Result struct {
 	ctx   context.Context // under which they do
 	next  func() ([][]value.Value, error)
 	query *execute.Query // set if they are answers over uncertain rows
+	inner *inner         // set if they may read the answers of inner SELECTs
 }
 
 // Fetch returns the next rows, or none at the end.
@@ -27,7 +29,8 @@ func (r *Result) Fetch() ([][]value.Value, error) {
 	if r.next == nil {
 		return nil, nil
 	}
-	return r.next()
+	rows, err := r.next()
+	return rows, r.inner.place(err)
 }
 
 // Exhausted reports whether it is known that no rows are left.
@@ -43,7 +46,9 @@ func (r *Result) HoldsConnection() bool { return r.stmt != nil }
 // Close releases the result.
 func (r *Result) Close() {
 	if r.stmt != nil {
-		r.stmt.Close()
+		if r.stmt.Close(); r.inner != nil {
+			_ = r.inner.held.release() // which fails only if a rollback has taken them away
+		}
 	}
 	r.stmt, r.next = nil, nil
 }
@@ -51,7 +56,16 @@ func (r *Result) Close() {
 // streamed returns the rows of a statement, which it takes over.
 func streamed(ctx context.Context, stmt *sqlite.Stmt) *Result {
 	r := &Result{Columns: stmt.Columns(), Declared: stmt.Declared(), stmt: stmt, ctx: ctx}
-	r.next = func() ([][]value.Value, error) { return stmt.Fetch(r.ctx) }
+	r.next = func() (rows [][]value.Value, err error) {
+		if r.inner == nil {
+			return stmt.Fetch(r.ctx)
+		}
+		err = r.inner.within(r.ctx, func() (err error) {
+			rows, err = stmt.Fetch(r.inner.meter)
+			return err
+		})
+		return rows, err
+	}
 	return r
 }
 
@@ -110,16 +124,28 @@ func answers(ctx context.Context, q *execute.Query) *Result {
 // More returns the next n answers after the LIMIT, or the next n likeliest
 // values of each group after those of TOPK.
 func (r *Result) More(ctx context.Context, n int) (*Result, error) {
-	if err := r.query.More(ctx, n); err != nil {
-		return nil, err
-	}
-	return answers(ctx, r.query), nil
+	return r.resume(ctx, func() error { return r.query.More(ctx, n) })
 }
 
 // Zoom returns the result's histograms again, from lo to hi.
 func (r *Result) Zoom(ctx context.Context, lo, hi value.Value) (*Result, error) {
-	if err := r.query.Zoom(ctx, lo, hi); err != nil {
+	return r.resume(ctx, func() error { return r.query.Zoom(ctx, lo, hi) })
+}
+
+// resume asks more of the result's query, whose last step may read the answers of inner SELECTs.
+func (r *Result) resume(ctx context.Context, ask func() error) (_ *Result, err error) {
+	switch {
+	case r.inner == nil || r.inner.held.creations == nil || r.query == nil:
+		err = ask()
+	case r.inner.st.dry:
+		err = fault.New(fault.Unsupported, "there is nothing to continue: the summaries beneath LIMIT 0 were not worked out")
+	default:
+		err = r.inner.place(r.inner.held.during(ctx, ask))
+	}
+	if err != nil {
 		return nil, err
 	}
-	return answers(ctx, r.query), nil
+	more := answers(ctx, r.query)
+	more.inner, more.Notices = r.inner, r.inner.remarks()
+	return more, nil
 }

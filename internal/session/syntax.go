@@ -15,14 +15,14 @@ import (
 // It does not know prob, or that * leaves a column out, so it may be mistaken.
 func (st *statement) sqliteOpinion() error {
 	text := st.Text
-	if st.Verb == ast.Explain || st.Verb == ast.Estimate {
+	if (st.Verb == ast.Explain || st.Verb == ast.Estimate) && !st.replaced() {
 		text = strings.Repeat(" ", st.Query[0].Pos) + text[st.Query[0].Pos:]
 	}
 	stmt, err := st.db.Prepare(st.ctx, text)
 	if err == nil {
 		stmt.Close()
 	}
-	return err
+	return st.inSQL(err)
 }
 
 // checkSyntax returns the errors about which SQLite cannot be mistaken.
