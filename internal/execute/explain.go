@@ -74,6 +74,7 @@ func (q *Query) observe(ctx context.Context) (rows int, err error) {
 	if q.report.current != nil {
 		q.report.current.rest += time.Since(start)
 	}
+	q.ready = all
 	return len(all), err
 }
 

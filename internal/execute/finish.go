@@ -115,5 +115,8 @@ func (q *Query) filterInSQL(types []storage.Type, rows [][]value.Value) ([][]val
 		return nil, err
 	}
 	rows, err := q.DB.Query(q.ctx, q.Plan.Finish, q.Args...)
+	if width := len(q.Plan.Names); q.Inner && err == nil {
+		q.types, err = q.DB.Types(q.ctx, q.Plan.Finish, width, width)
+	}
 	return rows, fault.Move(err, fault.Nowhere)
 }

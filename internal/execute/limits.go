@@ -32,7 +32,7 @@ type limited struct {
 
 func (s Settings) limit(m *meter.Meter, store *lineage.Store) limited {
 	return limited{s, m, &solver.Solver{
-		Ctx: m, Store: store, Risk: 1 - s.Confidence, Seed: uint64(s.Seed), Timeout: s.Timeout,
+		Ctx: m, Store: store, Risk: (1 - s.Confidence) * (1 - s.Spared), Seed: uint64(s.Seed), Timeout: s.Timeout,
 		Options: dist.Options{Cutoff: s.Cutoff, Method: s.Method, Tolerance: s.Tolerance},
 	}, &accuracy{settings: s}, &simulate.Progress{}}
 }

@@ -34,6 +34,8 @@ type Request struct {
 	Drawing string
 	// Stored is set if the answers are for Store.
 	Stored bool
+	// Inner is set if they are for Table, which needs their types in full.
+	Inner bool
 	// Worlds is how many a simulation is to draw, or 0 for as many as the tolerance needs.
 	Worlds int64
 	// Spent is the meter of a query that failed, if this one takes over with the time that is left.

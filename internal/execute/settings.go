@@ -16,6 +16,8 @@ type Settings struct {
 	Timeout    time.Duration // 0 for none
 	Memory     int64
 	Cutoff     float64
+	// Spared is the part of the risk, 1 - Confidence, that is for other queries of the statement.
+	Spared float64
 }
 
 // DefaultSettings are those that a session starts with.

@@ -70,10 +70,10 @@ func (st *statement) query(p *plan.Plan, spent *meter.Meter) (*execute.Query, er
 			return nil, err
 		}
 	}
-	return execute.New(execute.Request{
+	return execute.New(st.share(execute.Request{
 		DB: st.db, Catalog: st.catalog, Plan: p, Args: st.args, Settings: st.settings.Settings, Worlds: st.worlds, Spent: spent,
 		Drawing: st.Drawing, Stored: st.Verb != ast.Ask && st.Verb != ast.Explain, Warn: st.Warn,
-	}), nil
+	})), nil
 }
 
 // explainCertain is EXPLAIN ANALYZE of a query that is SQLite's own.
@@ -129,9 +129,11 @@ func (s *Session) Distributions(ctx context.Context, text string, args []value.V
 			})
 		}
 		if q == nil {
-			return cmp.Or(err, fault.New(fault.Invalid, "a distribution needs a query that reads an uncertain table"))
+			err = cmp.Or(err, fault.New(fault.Invalid, "a distribution needs a query that reads an uncertain table"))
 		}
-		return nil
+		st.inner.doubt(all)
+		_, err = st.conclude(&Result{}, err)
+		return err
 	})
 	return all, err
 }

@@ -52,13 +52,19 @@ type statement struct {
 	simulated bool
 	// evidence is what its query is conditional on.
 	evidence []condition
+	// inner is set once it is seen to have summaries, and isInner in the copy that answers one of
+	// its inner SELECTs. If dry is set, only their columns are wanted.
+	inner        *inner
+	isInner, dry bool
 	// warnings are to go with the result, or with the error.
 	warnings []string
 }
 
 // warn tells the user at once if the session can, and otherwise with the result.
 func (st *statement) warn(warning string) {
-	if st.Warn != nil {
+	if st.inner.repeats(warning) {
+		return
+	} else if st.Warn != nil {
 		st.Warn(warning)
 	} else {
 		st.warnings = append(st.warnings, warning)
@@ -100,11 +106,15 @@ func (s *Session) Run(ctx context.Context, text string, args []value.Value) (*Re
 		if st.catalog, err = catalog.Load(ctx, s.db); err != nil {
 			return err
 		}
+		begin := func() {}
 		if result, err = st.run(); result == nil && err == nil && st.Verb == ast.Ask {
 			// A query that has begun keeps its snapshot, which is the one that was found certain.
 			if result, err = st.passOn(); err == nil {
-				result.begin()
+				begin = result.begin
 			}
+		}
+		if result, err = st.conclude(result, err); err == nil {
+			begin()
 		}
 		return err
 	})
@@ -183,7 +193,7 @@ func (st *statement) passOn() (*Result, error) { return st.stream(st.Text) }
 func (st *statement) stream(text string) (*Result, error) {
 	stmt, err := st.db.Prepare(st.ctx, text)
 	if err != nil {
-		return nil, explainMissing(err)
+		return nil, st.inSQL(explainMissing(err))
 	}
 	if err = stmt.Bind(st.args); err == nil && st.RefusesWrites && !stmt.ReadOnly() {
 		err = errReadOnlyTransaction
