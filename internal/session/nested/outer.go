@@ -96,6 +96,12 @@ func (r *Replacer) unresolved(query token.List) (spans []span) {
 			words[i] = "char"
 		}
 	}
+	// The SELECT aggregates, wherever its summaries are, and ORDER BY may number the columns that it adds.
+	with, rest := cutWith(query)
+	c := cutClauses(rest)
+	if end := len(with) + len(c.head) + len(c.items); end < len(words) {
+		words[end] = ", count(*), 0, 0, 0 " + words[end]
+	}
 	// prepare wraps a suspect in a SELECT, since SQLite gives no place for an error that is directly in ON.
 	prepare := func(suspect span) (found bool, err error) {
 		before := strings.Join(words[:suspect.from], " ") + " "
@@ -107,8 +113,7 @@ func (r *Replacer) unresolved(query token.List) (spans []span) {
 		e, ok := errors.AsType[*fault.Error](err)
 		return ok && e.Cause == fault.NoColumn && e.Offset == len(before), err
 	}
-	_, rest := cutWith(query)
-	own := ownNames(cutClauses(rest))
+	own := ownNames(c)
 	for found := true; found; {
 		_, err := prepare(span{})
 		missing := fault.DetailOf(err)
@@ -268,7 +273,7 @@ func (r *Replacer) wayTo(s *scope, query token.List) Way {
 		return s.with.find(use.Path) != nil || findView(r.engine.Catalog(), use) != nil
 	}
 	plain := !slices.ContainsFunc(sql.Tables(s.from), derived) && len(sql.Tables(query)) == len(sql.Tables(s.from)) &&
-		!slices.ContainsFunc(s.from, func(t token.Token) bool { return t.Is("select", "in", "left", "right", "full") })
+		!mentions(s.from, "select", "in", "left", "right", "full")
 	if s.stored || plain || len(tables) == 0 {
 		return Stored
 	}
@@ -279,7 +284,7 @@ func (r *Replacer) wayTo(s *scope, query token.List) Way {
 func (d *domain) lookup() token.List {
 	query := token.Made("SELECT "+placeColumn+" FROM temp."+d.Name+" WHERE 1", d.refs[0].name[0].Pos)
 	for i, ref := range d.refs {
-		query = slices.Concat(query, around("AND "+columnName(i)+" COLLATE BINARY IS +", ref.name, ""), around("AND typeof("+columnName(i)+") = typeof(", ref.name, ")"))
+		query = slices.Concat(query, around("AND "+columnName(i)+" IS +", ref.name, "COLLATE BINARY"), around("AND typeof("+columnName(i)+") = typeof(", ref.name, ")"))
 	}
 	return query
 }

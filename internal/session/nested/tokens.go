@@ -78,6 +78,11 @@ func calls(tokens token.List, names []string) bool {
 	return false
 }
 
+// mentions reports whether tokens have one of some words, at any depth.
+func mentions(tokens token.List, words ...string) bool {
+	return slices.ContainsFunc(tokens, func(t token.Token) bool { return t.Is(words...) })
+}
+
 func startsSubquery(tokens token.List, i int) bool {
 	return tokens[i].Is("(") && tokens[i+1:].IsQuery()
 }
@@ -105,6 +110,7 @@ func named(item, written token.List) token.List {
 // of a query by their places, which tokens that were made or moved would confound.
 type Text struct {
 	Tokens  token.List
+	text    string
 	written token.List
 }
 
@@ -113,7 +119,18 @@ const beyond = 2 * token.MaxText
 
 // Spell returns the Text of some tokens.
 func Spell(tokens token.List) Text {
-	t := Text{token.All(tokens.String()), tokens}
+	spaced, end := slices.Clone(tokens), 0
+	for i, t := range tokens {
+		before := tokens.At(i - 1)
+		gap := t.Pos - before.End()
+		if gap < 0 && !before.Is("(", ".") && !t.Is(")", ".", ",") || gap == 0 && before.Is(")") && t.Is("as") { // one of them was made
+			gap = 1
+		}
+		spaced[i].Pos = end + max(0, gap)
+		end = spaced[i].End()
+	}
+	t := Text{text: spaced.String(), written: tokens}
+	t.Tokens = token.All(t.text)
 	for i := range t.Tokens {
 		t.Tokens[i].Pos += beyond
 	}
@@ -121,7 +138,7 @@ func Spell(tokens token.List) Text {
 }
 
 // String returns the text in which the Tokens have their places.
-func (t Text) String() string { return t.written.String() }
+func (t Text) String() string { return t.text }
 
 // Place moves an error from a place among the Tokens to the user's text.
 func (t Text) Place(err error) error {
