@@ -164,7 +164,7 @@ func (s *scope) table(source *ast.Source, t *named) (*side, error) {
 		}
 		return certain.side, nil
 	}
-	if s.world != nil && cte != nil && reads(cte.Body, level, cte) {
+	if !s.estimating && cte != nil && reads(cte.Body, level, cte) {
 		return s.recursive(cte, level, t)
 	}
 	var rel *relation

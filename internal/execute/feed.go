@@ -1,16 +1,11 @@
 package execute
 
 import (
-	"fmt"
 	"slices"
 	"strings"
 
-	"github.com/pqsh/pqsh/internal/execute/keys"
-	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/plan"
-	"github.com/pqsh/pqsh/internal/tuning"
 	"github.com/pqsh/pqsh/internal/value"
-	"github.com/pqsh/pqsh/lineage"
 )
 
 // This file does the work of a simulation that is the same in all worlds, and explains it.
@@ -33,56 +28,6 @@ func (q *Query) readFeed(feed *plan.Feed) error {
 		unanswered = q.unanswered(feed.Stage, t)
 	}
 	return q.simulation.AddGroups(feed, t, types, unanswered)
-}
-
-var errRecursInEachWorld = fault.New(fault.Unsupported, "this recursion must be run in each world")
-
-// reach grounds a recursion. Each row that it may have gets a variable, which its inputs then define.
-func (q *Query) reach(stage *plan.Stage) error {
-	q.progress.Grounding.Store(true)
-	types, err := q.DB.Types(q.ctx, stage.Closure, stage.Keys, stage.Keys)
-	if err != nil {
-		return err
-	}
-	limit := tuning.Of(q.ctx).ClosureRows
-	rows, err := q.DB.Query(q.ctx, fmt.Sprint(stage.Closure, " LIMIT ", limit), q.Args...)
-	if err != nil {
-		return fault.Move(err, fault.Nowhere)
-	} else if len(rows) == limit {
-		return errRecursInEachWorld
-	}
-	q.progress.Grounding.Store(false)
-	index, columns, variables := keys.New(stage.Keys), make([]value.Column, stage.Keys), make([]lineage.Expr, len(rows))
-	number := func(tuple []value.Value) int {
-		for c, v := range tuple {
-			columns[c] = value.Column{Kinds: columns[c].Kinds[:0], Bits: columns[c].Bits[:0], Bytes: columns[c].Bytes[:0]}
-			columns[c].Append(v)
-		}
-		return int(index.Add(nil, columns)[0])
-	}
-	for i, row := range rows {
-		number(row)
-		variables[i] = q.reader.Store.Coin(0.5) // which is never tossed
-		rows[i] = append(row, value.Int(int64(variables[i])))
-	}
-	if err := q.temp.create(stage.Name, append(types, numeric), rows, &tableOptions{lineage: true}); err != nil {
-		return err
-	}
-	t, done, err := q.read(stage)
-	if err != nil {
-		return err
-	}
-	defer done()
-	conds := make([][]lineage.Expr, len(rows))
-	for g := range t.Groups() {
-		// Of rows that are equal but not the same, a world has whichever comes first.
-		i := number(t.Tuple(nil, g))
-		if i >= len(rows) || !t.Uniform() {
-			return errRecursInEachWorld
-		}
-		conds[i] = t.Conds(g)
-	}
-	return q.simulation.Recur(variables, conds)
 }
 
 // describeFeed says what is done with a stage's rows, if it is a feed.

@@ -1,8 +1,7 @@
 package sample
 
 import (
-	"slices"
-
+	"github.com/pqsh/pqsh/internal/frontier"
 	"github.com/pqsh/pqsh/lineage"
 )
 
@@ -18,27 +17,19 @@ type rule struct {
 	guard Wire
 }
 
-// Recur defines rows in terms of each other. They are coins that were made one
-// after another, and are not to be tossed. Row i is present if one of conds[i]
-// holds, each of which may be a conjunction with one of the rows.
-func (c *Circuit) Recur(rows []lineage.Expr, conds [][]lineage.Expr) error {
+// Recur defines rows in terms of each other, by the arcs that lead to them. They are
+// coins that are not to be tossed.
+func (c *Circuit) Recur(rows []lineage.Expr, arcs []frontier.Arc[lineage.Expr]) error {
 	if len(rows) == 0 {
 		return nil
 	}
-	isRow := func(e lineage.Expr) bool { return e.Is(lineage.Atom) && rows[0] <= e && e <= rows[len(rows)-1] }
 	r := &recursion{from: make([][]rule, len(rows))}
-	for row := range conds {
-		for _, cond := range conds[row] {
-			parts, rules := []lineage.Expr{cond}, &r.seeds
-			if cond.Is(lineage.Conjunction) {
-				parts = slices.Clone(c.store.Parts(cond))
-			}
-			if at := slices.IndexFunc(parts, isRow); at >= 0 {
-				rules = &r.from[parts[at].Index()-rows[0].Index()]
-				cond = c.store.And(slices.Delete(parts, at, at+1)...)
-			}
-			*rules = append(*rules, rule{int32(row), c.connect([]lineage.Expr{cond})[0]})
+	for _, arc := range arcs {
+		rules := &r.seeds
+		if arc.From != frontier.Source {
+			rules = &r.from[arc.From]
 		}
+		*rules = append(*rules, rule{arc.To, c.connect([]lineage.Expr{arc.Guard})[0]})
 	}
 	c.gates = append(c.gates, gate{node: c.size, recursion: r})
 	for _, row := range rows {
