@@ -24,7 +24,7 @@
 //	simulate.go    the outermost query of a simulation, with outline.go
 //	world.go       the SQL that is run in each sampled world, with keep.go
 //	lift.go        the parts of it that are done once, with feed.go and decorrelate.go
-//	recursion.go   monotone recursion, in a simulation
+//	recursion.go   recursive CTEs
 //	graph.go       a query as a join of stored tables, for ESTIMATE
 //	order.go       join order, with flat.go and access.go
 package rewrite
@@ -64,6 +64,8 @@ type rewriter struct {
 	expanded  map[*token.Token]*relation
 	expanding []*token.Token
 	reads     map[*token.Token][]*schema.Table
+	// recurrences holds the recursive CTEs that have been met, by their first token.
+	recurrences map[*token.Token]*recurrence
 	// world is set for a simulation.
 	world *world
 }
@@ -72,6 +74,7 @@ func newRewriter(c *catalog.Catalog) *rewriter {
 	return &rewriter{
 		catalog: c, inputs: map[*plan.Stage][]input{}, groupings: map[*plan.Stage]*grouping{},
 		expanded: map[*token.Token]*relation{}, reads: map[*token.Token][]*schema.Table{},
+		recurrences: map[*token.Token]*recurrence{},
 	}
 }
 

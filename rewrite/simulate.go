@@ -22,7 +22,7 @@ func simulation(c *catalog.Catalog, q *ast.Query, tokens token.List, options pla
 		if err != nil {
 			return nil, err
 		}
-		p.Stages, p.Simulation.Recursive = r.beneath(p.AllStages()...), r.world.recursive || len(r.world.recurrences) > 0
+		p.Stages, p.Simulation.Recursive = r.beneath(p.AllStages()...), r.world.recursive || len(r.recurrences) > 0
 		return p, r.print(p.AllStages(), options.Names || p.Lineage != nil, options.Shared)
 	}
 	if options.Lifting > plan.Whole && !slices.ContainsFunc(tokens, isOwnAlias) {
@@ -38,7 +38,7 @@ func (o *outermost) drawnAnswers(e env) error {
 	if err := o.answers(e); err != nil {
 		return err
 	}
-	if !o.boolean([]*plan.Stage{o.plan.Answer}) || o.plan.Lineage != nil && len(o.world.recurrences) > 0 {
+	if !o.boolean([]*plan.Stage{o.plan.Answer}) || o.plan.Lineage != nil && len(o.recurrences) > 0 {
 		return errUnlifted
 	}
 	o.plan.Simulation = &plan.Simulation{}

@@ -30,16 +30,15 @@ type world struct {
 	firstRows, recursive bool
 
 	// wanted holds the CTEs that lowered SQL reads, and lowering those that are being lowered.
-	wanted      map[*ast.CTE]bool
-	lowering    []*ast.CTE
-	recurrences map[*token.Token]*recurrence
-	outlines    map[*token.Token][]string
+	wanted   map[*ast.CTE]bool
+	lowering []*ast.CTE
+	outlines map[*token.Token][]string
 }
 
 func newWorld(options plan.Options) *world {
 	return &world{
 		Options: options, stored: map[*plan.Feed]*schema.Table{}, names: map[*schema.Table]string{}, words: map[string]bool{},
-		wanted: map[*ast.CTE]bool{}, recurrences: map[*token.Token]*recurrence{}, outlines: map[*token.Token][]string{},
+		wanted: map[*ast.CTE]bool{}, outlines: map[*token.Token][]string{},
 	}
 }
 

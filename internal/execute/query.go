@@ -63,6 +63,8 @@ type Query struct {
 	// domains holds the number of rows of each Domain stage.
 	domains  map[*plan.Stage]int
 	listings []*listing // the stages that have many rows for each group
+	// groundings holds the rows of each Ground stage, until its Reach has used them.
+	groundings map[*plan.Stage]*grounding
 	// families counts the stages whose groups are independent.
 	families int
 	// types are those of the result's columns, once it is known.
@@ -91,6 +93,7 @@ func (q *Query) reset(m *meter.Meter) {
 	reader := pctable.NewReader(m, q.DB, q.Catalog, q.Args)
 	q.limited, q.ctx, q.reader = q.Settings.limit(m, reader.Store), m, reader
 	q.temp, q.domains, q.listings = temporaries{ctx: m, db: q.DB}, map[*plan.Stage]int{}, nil
+	q.groundings = map[*plan.Stage]*grounding{}
 	if q.Plan.Lineage != nil || q.Drawing != "" {
 		q.formulas = &formulas{aggregates: map[*dtree.Cell]*aggregateText{}}
 	}

@@ -75,6 +75,8 @@ func (q *Query) read(stage *plan.Stage) (t *pctable.Table, done func(), err erro
 func (q *Query) materialise(stage *plan.Stage) error {
 	if stage.Rule == plan.CheckCollation {
 		return q.checkCollation(stage)
+	} else if stage.Rule == plan.Ground {
+		return q.ground(stage)
 	} else if stage.Rule == plan.Reach {
 		return q.reach(stage)
 	}

@@ -124,12 +124,15 @@ const (
 	// CheckCollation reads no rows and gives none. It refuses the query unless its
 	// one column has the collation BINARY.
 	CheckCollation
-	// Reach is Merge of inputs that may read the stage itself, for a simulation. A row
-	// is present if a chain of rows leads to it from one that does not.
+	// Ground is a recursive UNION of inputs that have no lineage, and may read the stage
+	// itself. It gives the rows that a recursion has in any world, and perhaps others.
+	Ground
+	// Reach is Merge of inputs that may read its Ground. A row is present if a chain
+	// of rows leads to it from one that does not.
 	Reach
 )
 
-var ruleNames = [...]string{"merge", "except", "intersect", "group", "domain", "membership", "scalar", "collect", "binary", "reach"}
+var ruleNames = [...]string{"merge", "except", "intersect", "group", "domain", "membership", "scalar", "collect", "binary", "ground", "reach"}
 
 func (r Rule) String() string { return ruleNames[r] }
 
@@ -143,8 +146,9 @@ type Stage struct {
 	Keys int
 	// Domain is set if the first key numbers the rows of that stage.
 	Domain *Stage
-	// Closure is SQL that gives the rows that a Reach has in any world, and perhaps others.
-	Closure string
+	// Ground is that of a Reach, which has a copy of a row for each chain if All is set.
+	Ground *Stage
+	All    bool
 
 	// OneRow is set for a Group with no GROUP BY, which has a row even when its
 	// input has none, and for a Scalar known to have exactly one row.
