@@ -59,7 +59,15 @@ func (s *session) tableNames(ctx context.Context) (names []string) {
 }
 
 func (s *session) columnsOf(ctx context.Context, table string) []string {
-	return s.names(ctx, "SELECT name FROM pragma_table_xinfo(?) WHERE hidden != 1", pqsh.Text(table))
+	if names := s.names(ctx, "SELECT name FROM pragma_table_xinfo(?) WHERE hidden != 1", pqsh.Text(table)); names != nil {
+		return names
+	}
+	rows, err := s.conn.Query(ctx, "SELECT * FROM "+token.Quote(table)+" LIMIT 0") // SQLite cannot read a view with summaries
+	if err != nil {
+		return nil
+	}
+	defer rows.Close()
+	return rows.Columns()
 }
 
 // columnNames returns the columns of the tables that a statement names.

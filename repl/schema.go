@@ -155,7 +155,12 @@ func (s *session) viewUncertainty(ctx context.Context, view object) (string, err
 	if slices.Contains(rows.Columns(), "opcode") {
 		return "", nil
 	}
-	return uncertain, nil
+	for rows.Next() {
+		if rows.Row()[1].Text() == "result" { // which is left to SQLite
+			return "certain: it has summaries", nil
+		}
+	}
+	return uncertain, rows.Err()
 }
 
 func (s *session) schema(ctx context.Context, patterns []string) error {
