@@ -90,7 +90,7 @@ func (r *Replacer) Replace(tokens token.List) (token.List, error) {
 	case rest.At(0).Is("insert", "replace", "update", "delete"):
 		return r.under(tokens, env{stored: true}, r.change)
 	case tokens.IsQuery():
-		return r.under(tokens, env{}, func(query token.List, e env) (token.List, error) { return r.compound(query, e, true) })
+		return r.under(tokens, env{}, func(query token.List, e env) (token.List, error) { return r.compound(query, e, outermost) })
 	}
 	return r.expressions(tokens, env{})
 }

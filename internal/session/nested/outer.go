@@ -273,7 +273,7 @@ func (r *Replacer) wayTo(s *scope, query token.List) Way {
 		return s.with.find(use.Path) != nil || findView(r.engine.Catalog(), use) != nil
 	}
 	plain := !slices.ContainsFunc(sql.Tables(s.from), derived) && len(sql.Tables(query)) == len(sql.Tables(s.from)) &&
-		!mentions(s.from, "select", "in", "left", "right", "full")
+		!mentions(s.from, "select", "in", "natural", "left", "right", "full")
 	if s.stored || plain || len(tables) == 0 {
 		return Stored
 	}

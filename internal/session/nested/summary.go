@@ -25,7 +25,7 @@ var (
 
 // summary answers a SELECT with summaries, whose subqueries have been rewritten, and returns
 // one that reads the answers. DISTINCT and LIMIT are left to that one.
-func (r *Replacer) summary(c clauses, e env) (token.List, error) {
+func (r *Replacer) summary(c clauses, e env, at position) (token.List, error) {
 	written, pos := c.tokens(), c.head[0].Pos
 	read := clauses{head: c.head, limit: c.limit}
 	c.head, c.limit = c.head[:1], nil
@@ -50,11 +50,7 @@ func (r *Replacer) summary(c clauses, e env) (token.List, error) {
 		return nil, err
 	}
 
-	var items []string
-	for i, name := range t.names[:len(t.names)-len(t.Index)] {
-		items = append(items, t.column("", i)+" AS "+token.Quote(name))
-	}
-	read.items, read.from = token.Made(strings.Join(items, ", "), pos), token.Made("FROM temp."+t.Name, pos)
+	read.items, read.from = token.Made(t.selectList(c, at), pos), token.Made("FROM temp."+t.Name, pos)
 	if read.where = token.Made("WHERE 1", pos); values != nil { // an upsert needs some WHERE before it
 		read.where = around("WHERE "+t.Columns[t.Index[0]]+" = (", values.lookup(), ")")
 	}
@@ -62,6 +58,40 @@ func (r *Replacer) summary(c clauses, e env) (token.List, error) {
 		read.order = token.Made("ORDER BY "+placeColumn, pos)
 	}
 	return read.tokens(), nil
+}
+
+// selectList returns items that are named and compare as those of the SELECT that a table answers.
+// Every column of a table has a collation, where an item may have none, or one that prevails.
+func (t *table) selectList(c clauses, at position) string {
+	var items []string
+	written, matched := c.items.Split(), true
+	for i, name := range t.names[:len(t.names)-len(t.Index)] {
+		column, e := t.column("", i), (*ast.Expr)(nil)
+		if matched = matched && i < len(written); matched {
+			if item := parseItem(written[i], c.window); item != nil && item.Expr.Kind != ast.Star && !isCall(item.Expr, binnedNames) {
+				e = item.Expr
+				if inner := operand(e, ast.Collate); !item.Aliased && e.Kind == ast.Collate && inner.Kind == ast.Name && at == alone {
+					name = inner.Path[len(inner.Path)-1]
+				}
+			}
+		}
+		switch matched = e != nil; {
+		case e.Has(ast.Collate):
+			column += " COLLATE " + t.Types[i].Collation.String()
+		case matched && at == inCompound && e.Kind != ast.Cast && e.Query == nil && operand(e, ast.Prefix).Kind != ast.Name:
+			column = "ifnull(" + column + ", NULL)"
+		}
+		items = append(items, column+" AS "+token.Quote(name))
+	}
+	return strings.Join(items, ", ")
+}
+
+// operand returns e without any operators of one kind around it.
+func operand(e *ast.Expr, kind ast.Kind) *ast.Expr {
+	for e.Kind == kind {
+		e = e.Args[0]
+	}
+	return e
 }
 
 // answer returns the table that a query with summaries stands for: the columns that it

@@ -38,16 +38,24 @@ func (e env) inside(s scope) env {
 	return e
 }
 
-// compound rewrites a query that has no WITH. If it is the statement's own, and one SELECT,
-// it keeps its summaries.
-func (r *Replacer) compound(tokens token.List, e env, outermost bool) (out token.List, err error) {
+// position is where a SELECT stands.
+type position uint8
+
+const (
+	outermost  position = iota // as all of the statement's query, where it keeps its summaries
+	alone                      // as all of another
+	inCompound                 // beside a set operator
+)
+
+// compound rewrites a query that has no WITH.
+func (r *Replacer) compound(tokens token.List, e env, at position) (out token.List, err error) {
 	if tokens.Find(0, "union", "except", "intersect") == len(tokens) {
-		return r.arm(tokens, e, outermost)
+		return r.arm(tokens, e, at)
 	}
 	tokens, tail := cut(tokens, "order", "limit")
 	for len(tokens) > 0 {
 		written, rest := cut(tokens, "union", "except", "intersect")
-		arm, err := r.arm(written, e, false)
+		arm, err := r.arm(written, e, inCompound)
 		if err != nil {
 			return nil, err
 		}
@@ -82,7 +90,7 @@ func byNumbers(tail token.List, c clauses) token.List {
 }
 
 // arm rewrites a SELECT or VALUES, with any ORDER BY and LIMIT of its own.
-func (r *Replacer) arm(tokens token.List, e env, outermost bool) (_ token.List, err error) {
+func (r *Replacer) arm(tokens token.List, e env, at position) (_ token.List, err error) {
 	if !tokens.At(0).Is("select") {
 		return r.expressions(tokens, e)
 	}
@@ -113,10 +121,10 @@ func (r *Replacer) arm(tokens token.List, e env, outermost bool) (_ token.List, 
 			return nil, err
 		}
 	}
-	if !summarises || outermost {
+	if !summarises || at == outermost {
 		return c.tokens(), nil
 	}
-	return r.summary(c, e)
+	return r.summary(c, e, at)
 }
 
 // from rewrites a FROM clause, or a join in parentheses. The first token is kept as it is.
@@ -169,7 +177,7 @@ func (r *Replacer) expressions(tokens token.List, e env) (out token.List, _ erro
 		switch use, before := (ast.TableUse{Index: i, Path: path}), tokens.At(i-1); {
 		case startsSubquery(tokens, i):
 			next = tokens.Closer(i)
-			query, err := r.under(tokens[i+1:next], e, func(query token.List, e env) (token.List, error) { return r.compound(query, e, false) })
+			query, err := r.under(tokens[i+1:next], e, func(query token.List, e env) (token.List, error) { return r.compound(query, e, alone) })
 			if err != nil {
 				return nil, err
 			}
@@ -258,13 +266,10 @@ func (r *Replacer) change(tokens token.List, e env) (_ token.List, err error) {
 		tokens, where = cut(head, "where")
 		target = tokens[min(2, len(tokens)):]
 	default:
-		tokens, set = cut(head, "values")
-		set, where = cut(set, "on")
+		return r.expressions(slices.Concat(tokens, returning), e)
 	}
 	own := scope{from: around("FROM", target, ""), where: where}
-	if target == nil {
-		own = scope{unknown: "an INSERT"}
-	} else if len(from) > 0 {
+	if len(from) > 0 {
 		if from, err = r.from(from, e); err != nil {
 			return nil, err
 		}
