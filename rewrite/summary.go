@@ -139,7 +139,7 @@ func (o *outermost) summaries(names *scope, parsed *ast.Select, pos int) (*summa
 	}
 	q := &summaryQuery{grouping: g}
 	s.having = slices.DeleteFunc(s.having, func(cond *ast.Expr) bool {
-		if !s.keeps || cond.Find(func(e *ast.Expr) bool { return isSummary(e) || e.Kind == ast.Name }) != nil {
+		if !s.keeps || cond.Find(func(e *ast.Expr) bool { return isSummary(e) || answerName(e) != "" }) != nil {
 			return false
 		}
 		q.inWorld = append(q.inWorld, cond)
@@ -238,10 +238,8 @@ func (q *summaryQuery) finish(o *outermost, keys []*ast.Expr) error {
 				return places[i][0]
 			} else if isBound(e) {
 				return places[indexOf(q.summaries, e.Args[0])][1+slices.Index(plan.BoundNames, e.Text)]
-			} else if e.Kind == ast.Name {
-				return named[e.Path[0]]
 			}
-			return nil
+			return named[answerName(e)]
 		}))
 	}
 

@@ -45,7 +45,7 @@ func (q *Query) noteNull(f plan.SummaryFunc) {
 
 func (q *Query) noteNames() {
 	others := slices.DeleteFunc(slices.Clone(q.Plan.Names), func(name string) bool { return strings.EqualFold(name, "prob") })
-	if len(q.Plan.Names)-len(others) > 1 {
+	if len(q.Plan.Names)-len(others) > 1 && !q.Inner {
 		q.note("two columns are named prob. The last is the answer's probability, " +
 			"which is what HAVING and ORDER BY mean: give the other another name")
 	}

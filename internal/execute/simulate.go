@@ -44,7 +44,7 @@ func (q *Query) beginSimulation() error {
 	open, err := q.DB.Scratch(q.ctx)
 	q.accuracy.simulated, q.simulation = true, &simulate.Run{
 		Model: simulate.NewModel(q.ctx, q.reader.Store), Open: open, Views: q.Plan.Simulation.Views, Args: q.Args,
-		Seed: uint64(q.settings.Seed), Worlds: q.Worlds, Tolerance: tolerance, Risk: 1 - confidence, Progress: q.progress,
+		Seed: uint64(q.settings.Seed), Worlds: q.Worlds, Tolerance: tolerance, Risk: (1 - confidence) * (1 - q.settings.Spared), Progress: q.progress,
 	}
 	q.progress.Recursive = q.Plan.Simulation.Recursive
 	q.simulation.Averaged = slices.ContainsFunc(q.Plan.Answer.Summaries, func(call plan.Summary) bool { return call.Func <= plan.Stddev })
