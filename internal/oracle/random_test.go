@@ -114,9 +114,12 @@ func hold(ctx context.Context, conn *pqsh.Conn, q oracle.Question, s settings) e
 	return err
 }
 
+// visitor is shown a question. script makes what it reads.
+type visitor func(seed uint64, conn *pqsh.Conn, q oracle.Question, script func() string)
+
 // eachQuestion visits the questions of some seeds. One database in four has
-// queries of any form, and the others are ledgers. script makes what a question reads.
-func eachQuestion(t *testing.T, first, count uint64, visit func(seed uint64, conn *pqsh.Conn, q oracle.Question, script func() string)) {
+// queries of any form, and the others are ledgers.
+func eachQuestion(t *testing.T, first, count uint64, visit visitor) {
 	var unaskable uint64 // very seldom, SQLite gives an inner aggregate to an outer query, and refuses it
 	for seed, end := first, first+count; seed < end; {
 		number := seed / queriesEach
@@ -154,13 +157,15 @@ func eachQuestion(t *testing.T, first, count uint64, visit func(seed uint64, con
 	}
 }
 
-// Each query runs with the default thresholds, and again with shrunk ones.
 // For a long run: go test ./internal/oracle -v -run RandomQueries -queries 100000 -timeout 0
-func TestRandomQueries(t *testing.T) {
+func TestRandomQueries(t *testing.T) { holdEach(t, eachQuestion, *queryCount) }
+
+// holdEach runs so many questions with the default thresholds, and again with shrunk ones.
+func holdEach(t *testing.T, each func(t *testing.T, first, count uint64, visit visitor), count uint64) {
 	var failures []string
 	var runs, declined, refused int
 	var refusal error
-	eachQuestion(t, *firstSeed, *queryCount, func(seed uint64, conn *pqsh.Conn, q oracle.Question, script func() string) {
+	each(t, *firstSeed, count, func(seed uint64, conn *pqsh.Conn, q oracle.Question, script func() string) {
 		r := rand.New(rand.NewPCG(seed, 5))
 		shrunk := randomSettings(r)
 		shrunk.shrunk = seed + 1
@@ -190,7 +195,7 @@ func TestRandomQueries(t *testing.T) {
 			}
 		}
 	})
-	report(t, failures, *queryCount)
+	report(t, failures, count)
 	t.Logf("of %d runs, a forced method declined %d, and %d were too large", runs, declined, refused)
 	if refused > 5+runs/40 || declined > 5+runs/8 {
 		t.Errorf("too many runs gave no answer; the last that was too large is %v", refusal)
