@@ -7,9 +7,9 @@ import (
 	"strings"
 )
 
-// RandomGiven is Random with a random GIVEN before the query. If no world meets that, the
-// query has no Worlds.
-func (d *Database) RandomGiven(seed uint64) (q Query, err error) {
+// RandomGiven is Random with a random GIVEN before the query. That has at least some
+// probability, or else no world meets it and the query has no Worlds.
+func (d *Database) RandomGiven(seed uint64, least float64) (q Query, err error) {
 	r := dice{rand.New(rand.NewPCG(seed, 7))}
 	for {
 		g := newGenerator(d, r, 1+r.IntN(3), maxWorlds)
@@ -39,7 +39,7 @@ func (d *Database) RandomGiven(seed uint64) (q Query, err error) {
 		for i := range q.Worlds {
 			q.Worlds[i].Probability /= total
 		}
-		if err != nil || q.Worlds == nil || q.varies() || r.percent(12) {
+		if err != nil || q.Worlds == nil || total >= least && (q.varies() || r.percent(12)) {
 			return q, err
 		}
 	}
@@ -51,8 +51,8 @@ type fact struct {
 	holds func(rows []int) bool
 }
 
-// Given returns a random condition that some world meets, and the ledger of just those worlds.
-func (l *Ledger) Given(seed uint64) (condition string, narrowed *Ledger) {
+// Given returns a random condition of at least some probability, and the ledger of the worlds that meet it.
+func (l *Ledger) Given(seed uint64, least float64) (condition string, narrowed *Ledger) {
 	r := dice{rand.New(rand.NewPCG(seed, 8))}
 	for {
 		f := l.fact(r)
@@ -70,7 +70,7 @@ func (l *Ledger) Given(seed uint64) (condition string, narrowed *Ledger) {
 		for i := range t.worlds {
 			t.worlds[i].p /= total
 		}
-		if own := *l; total > 1e-100 {
+		if own := *l; total >= least {
 			own.t = &t
 			return f.sql, &own
 		}

@@ -17,15 +17,15 @@ func eachGiven(t *testing.T, first, count uint64, visit visitor) {
 		number := seed / each
 		next := min(end, (number+1)*each)
 		if number%3 == 0 {
-			eachGivenQuery(t, oracle.New, number, seed, next, visit)
+			eachGivenQuery(t, oracle.New, 0, number, seed, next, visit)
 		} else {
-			eachGivenLedger(t, (*oracle.Ledger).Random, number, seed, next, visit)
+			eachGivenLedger(t, (*oracle.Ledger).Random, 1e-100, number, seed, next, visit)
 		}
 		seed = next
 	}
 }
 
-func eachGivenQuery(t *testing.T, newDatabase func(uint64) (*oracle.Database, error), number, first, end uint64, visit visitor) {
+func eachGivenQuery(t *testing.T, newDatabase func(uint64) (*oracle.Database, error), least float64, number, first, end uint64, visit visitor) {
 	db, err := newDatabase(number)
 	if err != nil {
 		t.Fatalf("seed %d: %v", first, err)
@@ -34,29 +34,29 @@ func eachGivenQuery(t *testing.T, newDatabase func(uint64) (*oracle.Database, er
 	conn := pqtest.Open(t, "", db.Script())
 	defer conn.Close()
 	for seed := first; seed < end; seed++ {
-		query, err := db.RandomGiven(seed)
+		query, err := db.RandomGiven(seed, least)
 		switch {
 		case err != nil:
 			t.Logf("seed %d: plain SQLite: %s: %v", seed, query.SQL, err)
 		case query.Worlds != nil:
 			visit(seed, conn, oracle.Question{SQL: query.SQL, Check: query.Check}, func() string { return db.ScriptFor(query.SQL) })
 		default:
-			_, err := pqtest.Fetch(t.Context(), conn, "SIMULATE 64 WORLDS "+query.SQL)
-			if e, ok := errors.AsType[*pqsh.Error](err); !ok || !strings.Contains(e.Message, "impossible") {
+			_, err := pqtest.Fetch(t.Context(), conn, query.SQL)
+			if e, ok := errors.AsType[*pqsh.Error](err); !ok || !strings.Contains(e.Message, "impossible") && !strings.Contains(e.Message, "put SIMULATE") {
 				t.Errorf("seed %d: no world meets the evidence, but got %v\n%s%s", seed, err, db.ScriptFor(query.SQL), query.SQL)
 			}
 		}
 	}
 }
 
-func eachGivenLedger(t *testing.T, ask func(*oracle.Ledger, uint64) oracle.Question, number, first, end uint64, visit visitor) {
+func eachGivenLedger(t *testing.T, ask func(*oracle.Ledger, uint64) oracle.Question, least float64, number, first, end uint64, visit visitor) {
 	ledger, err := oracle.NewLedger(number)
 	if err != nil {
 		t.Fatalf("seed %d: %v", first, err)
 	}
 	defer ledger.Close()
 	for seed := first; seed < end; seed++ {
-		condition, narrowed := ledger.Given(seed)
+		condition, narrowed := ledger.Given(seed, least)
 		q, script := ask(narrowed, seed), ledger.Script()
 		if seed%3 == 0 {
 			script += "CREATE EVIDENCE e AS (" + condition + ");\n"
@@ -73,14 +73,15 @@ func eachGivenLedger(t *testing.T, ask func(*oracle.Ledger, uint64) oracle.Quest
 func TestRandomEvidence(t *testing.T) { holdEach(t, eachGiven, (*queryCount+2)/3) }
 
 func TestSimulatedEvidence(t *testing.T) {
+	const likely = 0.1 // so that few worlds are drawn in vain
 	simulateEach(t, func(s *simulations, number, first, end uint64) {
 		visit := func(seed uint64, conn *pqsh.Conn, q oracle.Question, script func() string) {
 			s.hold(seed, conn, q, script())
 		}
 		if number%2 == 0 {
-			eachGivenQuery(t, oracle.NewWide, number, first, end, visit)
+			eachGivenQuery(t, oracle.NewWide, likely, number, first, end, visit)
 		} else {
-			eachGivenLedger(t, (*oracle.Ledger).RandomWithBounds, number, first, end, visit)
+			eachGivenLedger(t, (*oracle.Ledger).RandomWithBounds, likely, number, first, end, visit)
 		}
 	})
 }

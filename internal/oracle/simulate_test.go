@@ -30,8 +30,6 @@ type simulations struct {
 	failures []string
 	// Of the results with a moment, those disowned by a notice assert little.
 	moments, disowned int
-	// unlikely counts the runs whose evidence no world met.
-	unlikely uint64
 }
 
 // simulateEach calls visit for each database of the seeds that the flags ask for,
@@ -50,9 +48,6 @@ func simulateEach(t *testing.T, visit func(s *simulations, number, first, end ui
 		seed = next
 	}
 	report(t, s.failures, s.count)
-	if s.unlikely > 6+s.count/3 {
-		t.Errorf("%d runs found no world that meets the evidence", s.unlikely)
-	}
 	if s.moments > 0 {
 		t.Logf("of %d results with a moment, %d rest on few worlds", s.moments, s.disowned)
 	}
@@ -75,9 +70,7 @@ func (s *simulations) hold(seed uint64, conn *pqsh.Conn, q oracle.Question, scri
 		if r.Rows, err = pqtest.Fetch(ctx, conn, query); err == nil {
 			err = q.Check(r)
 		}
-		if tooLarge(err) && strings.Contains(err.Error(), "too unlikely to be simulated") {
-			s.unlikely++
-		} else if err != nil {
+		if err != nil {
 			s.Logf("seed %d failed", seed) // seen at once under -v, in a long run
 			s.failures = append(s.failures, fmt.Sprintf("-seed %d -queries 1, with Lifting %d\n%s%s%s;\nwith the notices %q\n%.600v", seed, lifting, script, set, query, r.Notices, err))
 			return

@@ -8,6 +8,7 @@ import (
 	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/plan"
 	"github.com/pqsh/pqsh/internal/schema"
+	"github.com/pqsh/pqsh/internal/session/nested"
 	"github.com/pqsh/pqsh/internal/token"
 	"github.com/pqsh/pqsh/internal/tuning"
 	"github.com/pqsh/pqsh/internal/value"
@@ -19,57 +20,66 @@ import (
 type condition struct {
 	plan.Condition
 	// query has a row where it holds. Its summaries have been worked out.
-	query token.List
+	query   token.List
+	planned bool
 }
 
-// gatherEvidence finds what the statement's query is conditional on: the stored evidence,
-// unless the query is certain, and then that of GIVEN.
-func (st *statement) gatherEvidence() error {
-	if st.Verb == ast.Estimate || st.Query == nil && st.Given == nil {
-		return nil
-	}
+// gatherEvidence finds what the statement's queries are conditional on: the stored evidence,
+// unless they are certain, and then that of GIVEN.
+func (st *statement) gatherEvidence() (err error) {
 	var all []schema.Evidence
-	var err error
 	if st.settings.uncertainty && !st.ignoresEvidence {
 		all, err = st.catalog.Evidence()
 	}
-	if all == nil && st.Given == nil || err != nil {
-		return err
-	}
-	tables, err := rewrite.Reads(st.catalog, st.Query)
-	certain := tables == nil || !st.settings.uncertainty
 	if st.Given != nil {
 		all = append(all, schema.Given(st.Given))
-	} else if certain {
-		return nil
+	} else if all == nil || !st.readsWorlds() {
+		return err
 	}
 	for i := 0; i < len(all) && err == nil; i++ {
 		err = st.addEvidence(all[i])
 	}
-	if err == nil && certain {
-		if err = st.checkEvidence(); err == nil {
-			st.warn("GIVEN changes nothing, since the query reads no uncertain table")
-		}
-	}
 	return err
 }
 
-func (st *statement) addEvidence(e schema.Evidence) error {
-	c := condition{plan.Condition{Name: e.Name, Text: schema.ConditionOf(e.Query).String(), Pos: fault.Nowhere}, e.Query}
+// readsWorlds reports whether the statement may ask a question of uncertain rows.
+func (st *statement) readsWorlds() bool {
+	tables, err := rewrite.Reads(st.catalog, st.Query)
+	return st.Verb != ast.Estimate && (tables != nil || err != nil) || st.Verb == ast.Change && nested.Mentions(st.catalog, st.Tokens)
+}
+
+func (st *statement) addEvidence(e schema.Evidence) (err error) {
+	c := &condition{Condition: plan.Condition{Name: e.Name, Text: schema.ConditionOf(e.Query).String(), Pos: fault.Nowhere}}
 	if e.Schema == "" {
 		c.Pos = e.Query[0].Pos
 	} else if e.Schema != "main" {
 		c.Name = e.Schema + "." + e.Name
 	}
+	if c.query, err = st.withoutSummaries(e.Query); err != nil {
+		return c.Blame(err)
+	}
 	st.evidence = append(st.evidence, c)
 	return nil
+}
+
+// checkIdleGiven checks the condition of GIVEN if no query has been conditional on it.
+func (st *statement) checkIdleGiven() error {
+	if st.Given == nil || st.evidence[len(st.evidence)-1].planned {
+		return nil
+	}
+	err := st.checkEvidence()
+	if err == nil {
+		st.warn("GIVEN changes nothing, since the query reads no uncertain table")
+	}
+	return err
 }
 
 // planEvidence plans the conditions beside a query that has some options.
 func (st *statement) planEvidence(options plan.Options) (planned []*plan.Condition, err error) {
 	own := plan.Options{Names: true, Lifting: options.Lifting, Params: options.Params}
-	for _, c := range st.evidence {
-		own.Simulate = false
+	for _, written := range st.evidence {
+		c := *written
+		written.planned, own.Simulate = true, false
 		if st.settings.uncertainty {
 			c.Exact, err = rewrite.Query(st.catalog, c.query, own)
 		}
@@ -123,7 +133,7 @@ func (st *statement) checkPlanned(options plan.Options) (err error) {
 	if p.Evidence, err = st.planEvidence(options); err != nil {
 		return err
 	}
-	q := execute.New(execute.Request{DB: st.db, Catalog: st.catalog, Plan: p, Args: st.args, Settings: st.settings.Settings})
+	q := execute.New(st.share(execute.Request{DB: st.db, Catalog: st.catalog, Plan: p, Args: st.args, Settings: st.settings.Settings}))
 	return st.db.Atomically(st.ctx, func() error { return q.Check(st.ctx) })
 }
 

@@ -51,7 +51,7 @@ type statement struct {
 	worlds    int64
 	simulated bool
 	// evidence is what its query is conditional on.
-	evidence []condition
+	evidence []*condition
 	// inner is set once it is seen to have summaries, and isInner in the copy that answers one of
 	// its inner SELECTs. If dry is set, only their columns are wanted.
 	inner        *inner
@@ -107,7 +107,10 @@ func (s *Session) Run(ctx context.Context, text string, args []value.Value) (*Re
 			return err
 		}
 		begin := func() {}
-		if result, err = st.run(); result == nil && err == nil && st.Verb == ast.Ask {
+		if result, err = st.run(); err == nil {
+			err = st.checkIdleGiven()
+		}
+		if result == nil && err == nil && st.Verb == ast.Ask {
 			// A query that has begun keeps its snapshot, which is the one that was found certain.
 			if result, err = st.passOn(); err == nil {
 				begin = result.begin

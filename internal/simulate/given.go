@@ -61,7 +61,7 @@ func (e *Evidence) condition(c *core) (sample.Condition, error) {
 		}
 	}
 	w := e.circuit.Worlds(e.run.ctx, e.run.Seed)
-	return sample.Condition{Worlds: w, Met: func() (met uint64, err error) {
+	return sample.Condition{Worlds: w, Slow: testers != nil, Met: func() (met uint64, err error) {
 		met = math.MaxUint64
 		for _, wire := range e.wires {
 			met &= w.Holds(wire)

@@ -124,8 +124,9 @@ func (w *Worker) posterior(conds func() []lineage.Expr, parts []*evidence.Part, 
 		return w.byTree(conds(), parts)
 	}
 
+	each := dist.Margin{Absolute: 0.4 * margin.Absolute * total.Lo, Relative: 0.4 * margin.Relative}
 	// side returns the probability of the formulas, or of their negation, and of some parts.
-	side := func(holds bool, parts []*evidence.Part) (dist.Estimate, error) {
+	side := func(holds bool, parts []*evidence.Part, margin dist.Margin) (dist.Estimate, error) {
 		return w.chance(dist.Doubt{}, func() []lineage.Expr {
 			store := w.compiler.Store()
 			all := []lineage.Expr{store.Or(conds()...)}
@@ -136,18 +137,23 @@ func (w *Worker) posterior(conds func() []lineage.Expr, parts []*evidence.Part, 
 				all = append(all, part.Formula)
 			}
 			return []lineage.Expr{store.And(all...)}
-		}, dist.Margin{Absolute: 0.4 * margin.Absolute * total.Lo, Relative: 0.4 * margin.Relative})
+		}, margin)
 	}
 	if own := conds(); len(own) > 1 || own[0].Not().Is(lineage.Conjunction) { // a disjunction, whose negation is the simpler
-		no, err := side(false, nil)
+		no, err := side(false, nil, each)
 		if no.P, no.Lo, no.How = 0, 0, no.How|dist.Approximated; err == nil && !dist.Exactly(1).Minus(no.Over(total)).Exact() {
-			no, err = side(false, parts)
+			no, err = side(false, parts, each)
 		}
 		if yes := dist.Exactly(1).Minus(no.Over(total)); err != nil || yes.P > 1e-3 && margin.Holds(yes) {
 			return yes, err
 		}
 	}
-	yes, err := side(true, parts)
+	yes, err := side(true, parts, each)
+	if err == nil && yes.Lo == 0 && yes.Hi > 0 { // evidence often rules a formula out, and then it must not be listed
+		if exact, err := side(true, parts, dist.Margin{}); !fault.Is(err, fault.TooLarge) {
+			return exact.Over(total), err
+		}
+	}
 	return yes.Over(total), err
 }
 

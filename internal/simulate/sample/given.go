@@ -13,14 +13,16 @@ type Condition struct {
 	*Worlds
 	// Met returns those of the Worlds that do.
 	Met func() (uint64, error)
+	// Slow is set if that takes SQLite.
+	Slow bool
 
 	// shared pairs the node of each outcome here with that in the worlds which it bears on.
 	shared [][2]int
 }
 
 // A condition is given up once leastTries words in a row have no world that meets it, or
-// more if they take less than triedSteps.
-const leastTries, triedSteps = 1 << 12, 1 << 27
+// up to mostTries if they take less than triedSteps.
+const leastTries, mostTries, triedSteps = 1 << 10, 1 << 18, 1 << 27
 
 // Given makes every world that is drawn meet a condition, which must share no variable with
 // another. It reports whether the condition bears on these worlds.
@@ -40,7 +42,10 @@ func (w *Worlds) Given(c Condition) bool {
 // Find draws the words that stand behind one, from a try on, until some worlds meet the
 // condition. It returns those, and the next try.
 func (c *Condition) Find(word, try int64) (met uint64, next int64, err error) {
-	tries := int64(max(leastTries, min(triedSteps/c.size, 1<<18)))
+	tries := int64(leastTries)
+	if !c.Slow {
+		tries = int64(max(leastTries, min(triedSteps/c.size, mostTries)))
+	}
 	for next = try; met == 0 && err == nil; next++ {
 		if next-try == tries {
 			return 0, next, fault.Because(fault.Final, fault.TooLarge, "the evidence is impossible, or too unlikely to be simulated: no world of %d met it", tries*Lanes)
