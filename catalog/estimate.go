@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/pqsh/pqsh/internal/ast"
 	"github.com/pqsh/pqsh/internal/plan"
@@ -77,7 +78,7 @@ func (c *Catalog) Estimator(g *plan.Graph, sizing plan.Sizing) (*Estimator, erro
 		if method := sizing.Method; s.table != nil && method != synopsis.Auto && s.table.Method != method {
 			problem, e.usable = fmt.Sprintf("has %s synopses, but the setting synopsis is %s", s.table.Method, method), false
 		}
-		if e.usable = e.usable && s.table != nil; problem != "" {
+		if e.usable = e.usable && s.table != nil; problem != "" && !strings.HasPrefix(g.Tables[i].Name, "pq_") {
 			e.notice(fmt.Sprintf("table %s %s: run ANALYZE", g.Tables[i].Name, problem))
 		}
 	}

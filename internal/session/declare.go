@@ -93,7 +93,7 @@ func (st *statement) alter() (*Result, error) {
 			return result, err
 		}
 	}
-	result, err := st.complete(st.Text)
+	result, err := st.completeAltering()
 	if err == nil && notice != "" {
 		result.Notices = []string{notice}
 	}
