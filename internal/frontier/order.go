@@ -19,8 +19,8 @@ func Order(items [][]int32, nets int) (best []int32) {
 	}
 	// Where one run ends is an end of the graph, and so a good place for the next to begin.
 	start, least := int32(0), math.Inf(1)
-	for _, deep := range []bool{false, false, false, true} {
-		order, cost := o.run(start, deep)
+	for _, p := range []policy{{grades: 1}, {grades: 1}, {grades: 1}, {grades: mostGrades}, {grades: mostGrades, deep: true}} {
+		order, cost := o.run(start, p)
 		if start = order[len(order)-1]; cost < least {
 			best, least = order, cost
 		}
@@ -42,13 +42,20 @@ type orderer struct {
 	on    [][]int32 // the items on each net
 }
 
-// spread is the most by which scores are told apart, on either side of 0.
-const spread = 4
+// policy chooses among the items that would leave more nets open than there are.
+type policy struct {
+	// grades is the number of more nets up to which fewer are preferred.
+	grades int
+	// Of equals the oldest is taken, which sweeps a mesh. If deep it is the newest, which
+	// finishes one branch of a tree before the next.
+	deep bool
+}
 
-// run takes next, of the items on an open net, the one that leaves the fewest open. Of
-// equals it takes the oldest, which sweeps a mesh, or if deep the newest, which finishes
-// one branch of a tree before the next. The cost is the sum of 2 to the number open.
-func (o orderer) run(start int32, deep bool) (order []int32, cost float64) {
+const mostGrades = 4
+
+// run takes next, of the items on an open net, one that leaves few open. The cost is the
+// sum of 2 to the number that are open.
+func (o orderer) run(start int32, p policy) (order []int32, cost float64) {
 	scores, taken, left := make([]int, len(o.items)), make([]bool, len(o.items)), make([]int, len(o.on))
 	for net, items := range o.on {
 		if left[net] = len(items); len(items) > 1 {
@@ -58,13 +65,13 @@ func (o orderer) run(start int32, deep bool) (order []int32, cost float64) {
 		}
 	}
 	// An item is queued again when its score falls, and is taken from the lowest queue first.
-	var queues [2*spread + 1][]int32
+	var queues [mostGrades + 1][]int32
 	queues[0] = append(queues[0], start)
 	improve := func(net int32) {
 		for _, i := range o.on[net] {
 			if !taken[i] {
 				scores[i]--
-				at := spread + max(-spread, min(scores[i], spread))
+				at := max(0, min(scores[i], p.grades))
 				queues[at] = append(queues[at], i)
 			}
 		}
@@ -74,7 +81,7 @@ func (o orderer) run(start int32, deep bool) (order []int32, cost float64) {
 		switch at := slices.IndexFunc(queues[:], func(queue []int32) bool { return len(queue) > 0 }); {
 		case at < 0:
 			i, unmet = unmet, unmet+1
-		case deep:
+		case p.deep:
 			last := len(queues[at]) - 1
 			i, queues[at] = queues[at][last], queues[at][:last]
 		default:

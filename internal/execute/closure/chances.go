@@ -14,7 +14,7 @@ import (
 // probability is found before it is asked for.
 const smallFormula = 256
 
-// EachChance calls visit with the probabilities of formulas far down the tree of dominators. To
+// EachChance calls visit with the probabilities of formulas far down the tree of gateways. To
 // compile each would take as long as its path. But while the local formulas on a path share no
 // variable, it is one product from its parent's.
 func (c *Closure) EachChance(visit func(lineage.Expr, dist.Chance)) error {

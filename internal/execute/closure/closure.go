@@ -2,9 +2,9 @@
 // time, so the rows are the vertices of a graph, and one is present if a path leads to it
 // along arcs whose guards hold.
 //
-// Every path to a vertex passes its dominator. So its formula is that of the dominator
-// and a local one, for the way from there (Tarjan, 1981). Local formulas come from
-// eliminating the vertices that share a dominator (eliminate.go). All are plain formulas
+// Every path to a vertex passes its gateway (dominators.go). So its formula is that of the
+// gateway and a local one, for the way from there. Local formulas come from eliminating
+// the vertices that share a gateway (eliminate.go). All are plain formulas
 // of the guards. Those that are not read-once are also noted as Targets in the store,
 // which tells package compile a better way to work on them.
 package closure
@@ -33,10 +33,13 @@ type Closure struct {
 	fill  int // the arcs that elimination may still add
 
 	// A vertex is rows that are always present together. Vertex 0 is the source.
-	vertexOf []int32
-	into     [][]Rule
-	own      []lineage.Expr // what all arcs into a vertex need, taken out of their guards
-	tree
+	vertexOf     []int32
+	into         [][]Rule
+	own          []lineage.Expr // what all arcs into a vertex need, taken out of their guards
+	tree                        // of gateways
+	children     [][]int32
+	outOf        [][]Rule // to siblings
+	place        []int32  // among the siblings with which it is solved, or -1 before then
 	local, whole []lineage.Expr
 	segments     map[int32]lineage.Expr
 }
@@ -46,11 +49,20 @@ func Solve(ctx context.Context, store *lineage.Store, rows int, rules []Rule) (*
 	c := &Closure{ctx: ctx, store: store, tab: meter.NewTab(ctx), known: map[string]lineage.Expr{}, fill: leastFill + fillPerRule*len(rules)}
 	c.connect(rows+1, rules)
 	c.factorGuards()
-	if c.tree = dominators(c.into, &c.tab); c.tab.Charge(0) != nil {
+	if c.tree = gateways(c.into, &c.tab); c.tab.Charge(0) != nil {
 		return nil, c.tab.Charge(0)
 	}
+	c.children, c.outOf, c.place = make([][]int32, rows+1), make([][]Rule, rows+1), slices.Repeat([]int32{-1}, rows+1)
+	for _, v := range c.order[1:] {
+		c.children[c.parent[v]] = append(c.children[c.parent[v]], v)
+		for _, arc := range c.into[v] {
+			if arc.From != c.parent[v] {
+				c.outOf[arc.From] = append(c.outOf[arc.From], arc)
+			}
+		}
+	}
 	c.local, c.segments = make([]lineage.Expr, rows+1), map[int32]lineage.Expr{}
-	for _, v := range slices.Backward(c.order) {
+	for _, v := range c.order {
 		if err := c.solveBelow(v); err != nil {
 			return nil, err
 		}
@@ -188,46 +200,8 @@ func (c *Closure) or(parts []lineage.Expr) lineage.Expr {
 	return c.and(parts...).Not()
 }
 
-// solveBelow finds the local formulas of the vertices that d dominates directly. Those
-// further down must be known. An arc from one of these counts as from the child above it.
-func (c *Closure) solveBelow(d int32) error {
-	children := c.children[d]
-	if len(children) == 0 {
-		return nil
-	}
-	g := newElimination(c, children)
-	for to, v := range children {
-		for _, arc := range c.into[v] {
-			if arc.From == d {
-				g.add(frontier.Source, int32(to), arc.Guard)
-			} else if c.depth[arc.From] > 0 { // else it is never present
-				if child := c.ancestor(arc.From, c.depth[v]); child != v {
-					g.add(c.place[child], int32(to), c.and(append(c.path(arc.From, c.depth[v]), arc.Guard)...))
-				}
-			}
-		}
-	}
-	present, err := g.solve()
-	for i, e := range present {
-		c.local[children[i]] = e
-	}
-	return err
-}
-
-// path returns a few formulas whose conjunction is that of the local ones from a vertex up to
-// its ancestor at some depth, but for the ancestor's.
-func (c *Closure) path(v, depth int32) (parts []lineage.Expr) {
-	for c.depth[v] > depth {
-		if c.depth[c.jump[v]] >= depth {
-			parts, v = append(parts, c.segment(v)), c.jump[v]
-		} else {
-			parts, v = append(parts, c.local[v]), c.parent[v]
-		}
-	}
-	return parts
-}
-
-// segment returns the path from a vertex to its jump as one formula, of logarithmic depth.
+// segment returns the conjunction of the local formulas from a vertex up to its jump, but for
+// the jump's. It is of logarithmic depth.
 func (c *Closure) segment(v int32) lineage.Expr {
 	parent := c.parent[v]
 	if c.jump[v] == parent {

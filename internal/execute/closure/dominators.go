@@ -1,28 +1,71 @@
 package closure
 
-import "github.com/pqsh/pqsh/internal/meter"
+import (
+	"math"
+	"slices"
 
-// tree is the tree of dominators. A vertex that no path leads to has depth 0, as the root does.
+	"github.com/pqsh/pqsh/internal/meter"
+)
+
+// tree has some of a graph's vertices, with vertex 0 for its root. The others have depth 0 too.
 type tree struct {
 	order         []int32 // each after its parent
 	parent, depth []int32
-	children      [][]int32
-	place         []int32 // among its parent's children
 	// jump is an ancestor, such that any other is a logarithmic number of jumps and
 	// parents away (Myers, 1983). It is the parent, or two jumps above that.
 	jump []int32
 }
 
-// ancestor returns the vertex at some depth on the way up from v.
-func (t *tree) ancestor(v, depth int32) int32 {
-	for t.depth[v] > depth {
-		if t.depth[t.jump[v]] >= depth {
+func newTree(order []int32, size int) tree {
+	return tree{order, make([]int32, size), make([]int32, size), make([]int32, size)}
+}
+
+func (t *tree) attach(v, parent int32) {
+	t.parent[v], t.depth[v], t.jump[v] = parent, t.depth[parent]+1, parent
+	if j := t.jump[parent]; parent != 0 && t.depth[parent]-t.depth[j] == t.depth[j]-t.depth[t.jump[j]] {
+		t.jump[v] = t.jump[j]
+	}
+}
+
+// climb returns the first vertex on the way up from v whose key is at most a limit. Keys must fall on the way.
+func (t *tree) climb(v int32, keys []int32, limit int32) int32 {
+	for keys[v] > limit {
+		if keys[t.jump[v]] > limit {
 			v = t.jump[v]
 		} else {
 			v = t.parent[v]
 		}
 	}
 	return v
+}
+
+// gateways returns the tree in which a vertex's parent is its nearest gateway: a dominator
+// whose part of the graph no arc leaves, but from the gateway itself. It first drops the arcs that
+// can never be needed: those that no path leads to, and those back to a dominator.
+func gateways(into [][]Rule, tab *meter.Tab) tree {
+	d := dominators(into, tab)
+	// exits has the least depth of a dominator of what a vertex leads to, and below that of its descendants.
+	exits, below := slices.Repeat([]int32{math.MaxInt32}, len(into)), slices.Repeat([]int32{math.MaxInt32}, len(into))
+	for _, v := range d.order {
+		into[v] = slices.DeleteFunc(into[v], func(arc Rule) bool {
+			return arc.From != 0 && d.depth[arc.From] == 0 || d.climb(arc.From, d.depth, d.depth[v]) == v
+		})
+		for _, arc := range into[v] {
+			exits[arc.From] = min(exits[arc.From], d.depth[v]-1)
+		}
+	}
+	for _, v := range slices.Backward(d.order[1:]) {
+		below[d.parent[v]] = min(below[d.parent[v]], below[v], exits[v])
+	}
+	t := newTree(d.order, len(into))
+	for _, v := range d.order[1:] {
+		if above := d.parent[v]; below[above] >= d.depth[above] {
+			t.attach(v, above)
+		} else {
+			t.attach(v, t.parent[above])
+		}
+	}
+	return t
 }
 
 // dominators returns the tree of a graph whose root is vertex 0, by Georgiadis's
@@ -55,23 +98,9 @@ func dominators(into [][]Rule, tab *meter.Tab) tree {
 		least[v] = semi[v]
 	}
 
-	n := len(into)
-	t := tree{order: order, parent: make([]int32, n), depth: make([]int32, n), children: make([][]int32, n), place: make([]int32, n), jump: make([]int32, n)}
+	t := newTree(order, len(into))
 	for i, v := range order[1:] {
-		// The dominator is the nearest one of its parent in the search that is not after its semidominator.
-		d := order[above[i+1]]
-		for numbers[d] > semi[i+1] {
-			if numbers[t.jump[d]] > semi[i+1] {
-				d = t.jump[d]
-			} else {
-				d = t.parent[d]
-			}
-		}
-		t.parent[v], t.depth[v], t.jump[v] = d, t.depth[d]+1, d
-		if j := t.jump[d]; d != 0 && t.depth[d]-t.depth[j] == t.depth[j]-t.depth[t.jump[j]] {
-			t.jump[v] = t.jump[j]
-		}
-		t.place[v], t.children[d] = int32(len(t.children[d])), append(t.children[d], v)
+		t.attach(v, t.climb(order[above[i+1]], numbers, semi[i+1]))
 	}
 	return t
 }

@@ -35,14 +35,15 @@ type vertex struct {
 	in   map[int32][]lineage.Expr
 	out  map[int32]bool
 	arcs []Rule
-	own  lineage.Expr
+	// passable is what a path needs to go on from it.
+	passable lineage.Expr
 	// round is the last in which a neighbour was taken, and depth that of the guards in vertices.
 	round, depth int
 	// cyclic is set if it is in the core, and a cycle lies on the way to it there.
 	gone, cyclic bool
 }
 
-// elimination solves the vertices that have one dominator, which is their source.
+// elimination solves the vertices that have one gateway, which is their source.
 type elimination struct {
 	*Closure
 	vertices    []vertex
@@ -51,12 +52,58 @@ type elimination struct {
 	err         error
 }
 
-func newElimination(c *Closure, children []int32) *elimination {
-	g := &elimination{Closure: c, vertices: make([]vertex, len(children))}
-	for i, v := range children {
-		g.vertices[i].own = c.own[v]
+// solveBelow finds the local formulas of a gateway's children, one set of neighbours at a time.
+func (c *Closure) solveBelow(gateway int32) error {
+	for _, v := range c.children[gateway] {
+		if c.place[v] >= 0 {
+			continue
+		}
+		members := []int32{v}
+		c.place[v] = 0
+		for i := 0; i < len(members); i++ {
+			meet := func(next int32) {
+				if c.place[next] < 0 && next != gateway {
+					c.place[next], members = int32(len(members)), append(members, next)
+				}
+			}
+			for _, arc := range c.into[members[i]] {
+				meet(arc.From)
+			}
+			for _, arc := range c.outOf[members[i]] {
+				meet(arc.To)
+			}
+		}
+		if err := c.solveAmong(members); err != nil {
+			return err
+		}
 	}
-	return g
+	return nil
+}
+
+func (c *Closure) solveAmong(members []int32) error {
+	g := &elimination{Closure: c, vertices: make([]vertex, len(members))}
+	// What all the arcs out of a vertex need is treated as what all those into it do.
+	onward := make([][]lineage.Expr, len(members))
+	for i, v := range members {
+		if arcs := c.outOf[v]; len(arcs) > 1 && slices.ContainsFunc(arcs, func(a Rule) bool { return a.To != arcs[0].To }) {
+			onward[i] = c.common(arcs)
+		}
+		g.vertices[i].passable = c.and(append(slices.Clone(onward[i]), c.own[v])...)
+	}
+	for to, v := range members {
+		for _, arc := range c.into[v] {
+			if from := c.place[arc.From]; arc.From == c.parent[v] {
+				g.add(frontier.Source, int32(to), arc.Guard)
+			} else {
+				g.add(from, int32(to), c.without(arc.Guard, onward[from]))
+			}
+		}
+	}
+	arrivals, err := g.solve()
+	for i, arrives := range arrivals {
+		c.local[members[i]] = c.and(arrives, c.own[members[i]])
+	}
+	return err
 }
 
 func (g *elimination) add(from, to int32, guard lineage.Expr) {
@@ -96,14 +143,10 @@ func (g *elimination) arcsInto(to int32) (arcs []Rule) {
 	return arcs
 }
 
-// solve returns the formula for each vertex's being reached from the source.
+// solve returns the formula for a path's arriving at each vertex.
 func (g *elimination) solve() ([]lineage.Expr, error) {
 	for v := range g.vertices {
-		if len(g.vertices[v].out) == 0 && g.feeders(int32(v)) == 0 {
-			g.eliminate(int32(v))
-		} else {
-			g.live = append(g.live, int32(v))
-		}
+		g.live = append(g.live, int32(v))
 	}
 	for len(g.live) > 0 && g.err == nil {
 		series := g.apart(g.inSeries)
@@ -223,7 +266,7 @@ func (g *elimination) eliminate(i int32) (onward []int32) {
 		next.depth = max(next.depth, v.depth+1)
 		for _, arc := range v.arcs {
 			if arc.From != to {
-				g.add(arc.From, to, g.and(arc.Guard, v.own, guard))
+				g.add(arc.From, to, g.and(arc.Guard, v.passable, guard))
 			}
 		}
 	}
@@ -243,7 +286,7 @@ func (g *elimination) core() *frontier.Graph[lineage.Expr] {
 	}
 	core := &frontier.Graph[lineage.Expr]{Into: make([][]Rule, len(g.vertices)), Own: make([]lineage.Expr, len(g.vertices))}
 	for _, v := range g.live {
-		core.Into[v], core.Own[v] = g.arcsInto(v), g.vertices[v].own
+		core.Into[v], core.Own[v] = g.arcsInto(v), g.vertices[v].passable
 	}
 	return core
 }
@@ -251,20 +294,21 @@ func (g *elimination) core() *frontier.Graph[lineage.Expr] {
 // substitute works back through the eliminated vertices. Of the formulas for arriving at them, it
 // notes those that are not among the older ones, and so are no part of the core's guards.
 func (g *elimination) substitute(core *frontier.Graph[lineage.Expr], older int) ([]lineage.Expr, error) {
-	present := make([]lineage.Expr, len(g.vertices))
+	arrivals := make([]lineage.Expr, len(g.vertices))
 	for _, i := range slices.Backward(g.taken) {
 		v := &g.vertices[i]
 		ways := make([]lineage.Expr, len(v.arcs))
 		for k, arc := range v.arcs {
 			if ways[k] = arc.Guard; arc.From != frontier.Source {
-				ways[k], v.depth = g.and(present[arc.From], arc.Guard), max(v.depth, g.vertices[arc.From].depth+1)
+				from := &g.vertices[arc.From]
+				ways[k], v.depth = g.and(arrivals[arc.From], from.passable, arc.Guard), max(v.depth, from.depth+1)
 			}
 		}
 		if v.depth > maxDepth {
 			return nil, errDeep
 		}
 		arrives := g.or(ways)
-		present[i] = g.and(arrives, v.own)
+		arrivals[i] = arrives
 		if _, noted := g.store.Targets[arrives]; noted || arrives.Kind() != lineage.Conjunction || arrives.Index() < older {
 			continue
 		}
@@ -277,5 +321,5 @@ func (g *elimination) substitute(core *frontier.Graph[lineage.Expr], older int) 
 		}
 		g.store.Targets[arrives] = target
 	}
-	return present, g.tab.Charge(len(present))
+	return arrivals, g.tab.Charge(len(arrivals))
 }
