@@ -7,7 +7,6 @@ import (
 
 	"github.com/pqsh/pqsh/internal/ast"
 	"github.com/pqsh/pqsh/internal/fault"
-	"github.com/pqsh/pqsh/internal/plan"
 	"github.com/pqsh/pqsh/internal/storage"
 	"github.com/pqsh/pqsh/internal/token"
 	"github.com/pqsh/pqsh/internal/value"
@@ -80,15 +79,9 @@ func checkCorrelated(c clauses) (err error) {
 		return refuse(c.from[0].Pos, "an outer column in a RIGHT or FULL join beneath a summary", "move it to WHERE")
 	}
 	// In a simulation such a HAVING can remove the one group, whose prob would then not be 1.
-	if having := parseItem(c.having[min(1, len(c.having)):], nil); having != nil && len(c.group) == 0 && mentions(slices.Concat(c.items, c.having, c.order), probNames...) {
-		having.Expr.Replace(func(e *ast.Expr) *ast.Expr {
-			if e.IsAggregate() {
-				err = refuse(c.having[0].Pos, "prob beside a HAVING on an aggregate, in a correlated SELECT with summaries,", "ask for the PROBABILITY of the condition")
-			} else if isCall(e, plan.SummaryNames) {
-				return e
-			}
-			return nil
-		})
+	having := parseItem(c.having[min(1, len(c.having)):], nil)
+	if having != nil && len(c.group) == 0 && outside(having.Expr, isSummary, (*ast.Expr).IsAggregate) && mentions(slices.Concat(c.items, c.having, c.order), probNames...) {
+		return refuse(c.having[0].Pos, "prob beside a HAVING on an aggregate, in a correlated SELECT with summaries,", "ask for the PROBABILITY of the condition")
 	}
 	c.mapped(func(e *ast.Expr) *ast.Expr {
 		isOwn := func(e *ast.Expr) bool { return e.Kind == ast.Name && !isOuter(e) || e.Query != nil }

@@ -66,6 +66,10 @@ func TestClosedForms(t *testing.T) {
 		{"SELECT s, (SELECT PROBABILITY(SUM(v) >= s) FROM t) FROM (SELECT SUM(v) AS s FROM t WHERE g = 'a') WHERE s > 10", "20 0.28 0.1; 30 0.19 0.1"},
 		{"SELECT v, (SELECT PROBABILITY(COUNT(*) = 0) FROM t WHERE v = x.v) FROM d LEFT JOIN t AS x ON x.g = d.g WHERE k = 0", "NULL 1 0.9; 40 0.9 0.1"},
 		{"SELECT k, e FROM d JOIN means ON e = (SELECT EXPECTED(SUM(v)) FROM t WHERE t.g = d.g) ORDER BY k", "0 4; 5 9; 15 9"},
+		{"SELECT max(k), (SELECT EXPECTED(COUNT(*)) FROM t WHERE t.g = d.g) FROM d WHERE k > 99", "NULL 0"},
+		{"SELECT max(k), (SELECT EXPECTED(COUNT(*)) FROM t WHERE v || '' = k + 0 OR v || '' = d.k) FROM (SELECT CAST(10 AS INTEGER) AS k) AS d", "10 0.5"},
+		{"SELECT min(e), (SELECT EXPECTED(COUNT(*)) FROM t WHERE means.g = upper(t.g)) FROM means", "4 0.1"},
+		{"SELECT sum((SELECT QUANTILE(SUM(v), k / 10.0) FROM t)) FROM d WHERE k IN (0, 5)", "10"},
 		{"SELECT (SELECT QUANTILE(SUM(v), k / 10.0) FROM t) FROM d WHERE k = 5", "10"},
 		{"SELECT (SELECT (SELECT EXPECTED(SUM(v)) FROM t WHERE t.g = d.g AND v > y.k) FROM d AS y WHERE y.k = 15) FROM d", "4; 4; 4; 0"},
 	} {
@@ -126,6 +130,15 @@ func TestCorrelatedAgreesWithTheTop(t *testing.T) {
 			}
 		}
 	}
+}
+
+func TestEvidence(t *testing.T) {
+	conn := pqtest.Open(t, "", tables)
+	const median = "(SELECT QUANTILE(SUM(v), 0.5) FROM t)"
+	pqtest.Expect(t, conn, "GIVEN ((SELECT SUM(v) FROM t) > "+median+") SELECT "+median, "30")
+	pqtest.Ask(t, conn, "CREATE EVIDENCE b AS (EXISTS (SELECT 1 FROM t WHERE g = 'b'))")
+	pqtest.Expect(t, conn, "UPDATE d SET k = (SELECT EXPECTED(SUM(v)) FROM t WHERE t.g = d.g) RETURNING k", "9; 9; 40; 0")
+	expectNothingLeft(t, conn)
 }
 
 func TestManyOuterRows(t *testing.T) {

@@ -2,6 +2,7 @@ package nested
 
 import (
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -191,7 +192,7 @@ func (r *Replacer) fill(d *domain) (err error) {
 		if err != nil {
 			return err
 		}
-		scopes, queries, text = append(scopes, ref.scope), append(queries, query), text+query.String()+";"
+		scopes, queries, text = append(scopes, ref.scope), append(queries, query), fmt.Sprint(text, query, ref.scope.stored)
 	}
 	d.table, err = r.held("outer", text, func(name string) (storage.Stage, error) {
 		all := storage.Stage{Columns: make([]string, len(d.refs)), Types: make([]storage.Type, len(d.refs)), Rows: [][]value.Value{make([]value.Value, len(d.refs))}}
@@ -256,13 +257,27 @@ func (r *Replacer) valuesOf(s *scope, refs []outerRef) (token.List, error) {
 			}
 		}
 	}
-	query, err := r.selecting(s, around("DISTINCT", joined(items), ""), around("WHERE 1", where, ""))
+	if where = around("WHERE 1", where, ""); s.padded != nil && s.padded() {
+		where = around("", where, "UNION VALUES ("+strings.Repeat(", NULL, NULL, 'null'", len(items)/columnsPerValue)[1:]+")")
+	}
+	query, err := r.selecting(s, around("DISTINCT", joined(items), ""), where)
 	for i := range query {
 		if callsAt(query, i, ast.RandomFunctions) {
 			return nil, refuse(query[i].Pos, "a summary that uses a column of a query with "+query[i].Folded()+"()", "store its values in a table first")
 		}
 	}
 	return query, err
+}
+
+// besideAggregate reports whether an item has a subquery outside its aggregates, in a SELECT that
+// has one row even when its tables have none.
+func (c clauses) besideAggregate(item token.List) bool {
+	aggregates := slices.ContainsFunc(c.items.Split(), func(tokens token.List) bool {
+		parsed := parseItem(tokens, c.window)
+		return parsed != nil && parsed.Expr.Find((*ast.Expr).IsAggregate) != nil
+	})
+	parsed := parseItem(item, c.window)
+	return aggregates && len(c.group) == 0 && parsed != nil && outside(parsed.Expr, (*ast.Expr).IsAggregate, isSubquery)
 }
 
 // wayTo returns the way to answer the query for a scope's values. The stored rows will do,

@@ -101,7 +101,7 @@ func (r *Replacer) answer(name string, query token.List, way Way) (storage.Stage
 	c := cutClauses(rest)
 	own := ownNames(c)
 	c.items = mapped(c.items, c.window, true, func(e *ast.Expr) *ast.Expr {
-		if e.IsAggregate() || isCall(e, plan.SummaryNames) {
+		if e.IsAggregate() || isSummary(e) {
 			return e
 		} else if i := slices.IndexFunc(own, e.IsName); i >= 0 {
 			return ast.Function(plan.ResultColumn + own[i])
@@ -148,6 +148,15 @@ func ownNames(c clauses) []string {
 
 func isCall(e *ast.Expr, names []string) bool {
 	return e.Kind == ast.Call && slices.Contains(names, e.Text)
+}
+
+func isSummary(e *ast.Expr) bool { return isCall(e, plan.SummaryNames) }
+
+func isSubquery(e *ast.Expr) bool { return e.Query != nil }
+
+// outside reports whether e has a node that is wanted, other than in the calls that enclose.
+func outside(e *ast.Expr, encloses, wanted func(*ast.Expr) bool) bool {
+	return !encloses(e) && (wanted(e) || slices.ContainsFunc(e.Operands(), func(arg *ast.Expr) bool { return outside(arg, encloses, wanted) }))
 }
 
 func projected(t storage.Stage, columns []int) storage.Stage {
@@ -203,7 +212,7 @@ func overOneRow(item token.List) (out token.List) {
 			args, _ := item.Inside(i + 1)
 			x, _ := cut(args, ",")
 			if parsed := parseItem(x, nil); parsed != nil && !calls(x, plan.SummaryNames) &&
-				parsed.Expr.Find((*ast.Expr).IsAggregate) == nil && parsed.Expr.Find(func(e *ast.Expr) bool { return e.Query != nil }) != nil {
+				parsed.Expr.Find((*ast.Expr).IsAggregate) == nil && parsed.Expr.Find(isSubquery) != nil {
 				out, i = append(append(out, item[i+1]), around("max(", x, ")")...), i+1+len(x)
 			}
 		}

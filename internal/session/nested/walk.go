@@ -27,6 +27,8 @@ type scope struct {
 	from, where token.List
 	// items is its select list, where the aliases can be used.
 	items token.List
+	// padded is set if the subquery may also see a row of NULLs.
+	padded func() bool
 	// unknown names the clause, if the rows that it will see cannot be known beforehand.
 	unknown string
 }
@@ -104,7 +106,7 @@ func (r *Replacer) arm(tokens token.List, e env, at position) (_ token.List, err
 	}
 	items := slices.Clone(written)
 	for i := range items {
-		if items[i], err = r.expressions(items[i], own.inside(scope{from: c.from, where: c.where})); err != nil {
+		if items[i], err = r.expressions(items[i], own.inside(scope{from: c.from, where: c.where, padded: func() bool { return c.besideAggregate(written[i]) }})); err != nil {
 			return nil, err
 		}
 		if summarises && len(c.from)+len(c.where)+len(c.group) == 0 {
