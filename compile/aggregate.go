@@ -79,7 +79,7 @@ func possible(m *dtree.Monoid, t terms) terms {
 func (c *Compiler) addTerm(node *dtree.Node, cond lineage.Expr, code int64) {
 	if p, ok := c.row(cond); !ok {
 		sure := &dtree.Node{Kind: dtree.Combine, Monoid: node.Monoid, Values: []int64{code}, Probs: []float64{1}}
-		node.Kids = append(node.Kids, guarded(c.event(cond), sure))
+		node.Kids = append(node.Kids, guarded(c.event(cond), c.name(sure, lineage.True)))
 	} else if p > 0 { // a product can underflow
 		node.Values, node.Probs = append(node.Values, code), append(node.Probs, p)
 		c.name(node, cond)
@@ -102,6 +102,9 @@ func (c *Compiler) addBlock(node *dtree.Node, t terms, members []int32) bool {
 	blocks, unit := &node.More.Blocks, c.store.Unit(previous)
 	for _, i := range members {
 		blocks.Values, blocks.Probs = grow.Append(blocks.Values, t.codes[i]), grow.Append(blocks.Probs, c.store.Prob(t.conds[i]))
+		if c.Traced {
+			blocks.Sources = append(blocks.Sources, uint32(t.conds[i]))
+		}
 		if c.Label != nil {
 			node.More.Rows = append(node.More.Rows, c.label(t.conds[i]))
 		}

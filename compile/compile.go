@@ -42,6 +42,9 @@ type Compiler struct {
 	Floor float64
 	// Label, if set, names formulas, and the names are kept in the tree.
 	Label func(*lineage.Store, lineage.Expr) string
+	// Traced opens every formula down to its atoms, whatever laws are known, and
+	// keeps in the tree the formula of each row and branch. It makes no Times node.
+	Traced bool
 
 	ctx    context.Context
 	tuning *tuning.Thresholds
@@ -176,12 +179,18 @@ func (c *Compiler) label(e lineage.Expr) string {
 	return c.Label(c.store, e)
 }
 
+// names reports whether the tree is to say what its rows stand for.
+func (c *Compiler) names() bool { return c.Label != nil || c.Traced }
+
 // name gives a name to the row just added to a node, if names were asked for.
 func (c *Compiler) name(node *dtree.Node, e lineage.Expr) *dtree.Node {
+	if node.More == nil && c.names() {
+		node.More = &dtree.More{}
+	}
+	if c.Traced {
+		node.More.Sources = append(node.More.Sources, uint32(e))
+	}
 	if c.Label != nil {
-		if node.More == nil {
-			node.More = &dtree.More{}
-		}
 		node.More.Rows = slices.Insert(node.More.Rows, len(node.Probs)-1, c.label(e))
 	}
 	return node

@@ -43,7 +43,7 @@ func (c *Compiler) expand(m *dtree.Monoid, t terms, pivot lineage.Expr, build fu
 		return c.switchOn(m, pivot, outcomes, branch)
 	}
 	mix, weight := mixture{node: &dtree.Node{Kind: dtree.Mix, Monoid: m}}, c.weight
-	if c.Label != nil {
+	if c.names() {
 		mix.node.More = &dtree.More{}
 	}
 	rest := remainder(law, len(outcomes), func(i int) int { return outcomes[i] })
@@ -60,8 +60,15 @@ func (c *Compiler) expand(m *dtree.Monoid, t terms, pivot lineage.Expr, build fu
 		if i < len(outcomes) {
 			p, name = law[outcomes[i]], c.label(c.store.Asking(pivot, outcomes[i]))
 		}
-		if c.weight = weight * p; p > 0 && (c.err == nil || len(mix.node.Kids) == 0) {
+		switch c.weight = weight * p; {
+		case p <= 0 || c.err != nil && len(mix.node.Kids) > 0:
+		case !c.Traced:
 			mix.add(p, name, branch(i))
+		case i < len(outcomes):
+			mix.node.More.Sources = append(mix.node.More.Sources, uint32(pivot.Sibling(outcomes[i])))
+			fallthrough
+		default: // each outcome keeps a branch of its own
+			mix.node.Kids, mix.node.Probs = append(mix.node.Kids, branch(i)), append(mix.node.Probs, p)
 		}
 	}
 	if c.weight = weight; len(mix.node.Kids) == 1 {
@@ -72,10 +79,10 @@ func (c *Compiler) expand(m *dtree.Monoid, t terms, pivot lineage.Expr, build fu
 
 // lawOf returns the probabilities of a unit's outcomes, or nil if they are not known.
 func (c *Compiler) lawOf(unit lineage.Expr) []float64 {
-	switch unit.Kind() {
-	case lineage.Atom:
+	switch {
+	case unit.Kind() == lineage.Atom:
 		return c.store.Law(unit)
-	case lineage.Whole:
+	case unit.Kind() == lineage.Whole && !c.Traced:
 		return c.store.Aggregate(unit).Law
 	}
 	return nil

@@ -22,7 +22,7 @@ func (g *graph) work() int { return int(entryWork*g.entries + cellWork*g.cells) 
 func (c *Compiler) network(conds []lineage.Expr, g *graph) *dtree.Node {
 	if slices.ContainsFunc(g.order, func(i int32) bool {
 		unit := g.vertices[i].unit
-		return unit.Kind() == lineage.Whole && c.store.Aggregate(unit).Law == nil
+		return unit.Kind() == lineage.Whole && c.lawOf(unit) == nil
 	}) {
 		return nil
 	}
@@ -36,7 +36,9 @@ func (c *Compiler) network(conds []lineage.Expr, g *graph) *dtree.Node {
 			node.Kids = append(node.Kids, c.event(v.unit))
 		} else {
 			for _, outcome := range v.outcomes {
-				variable.Probs = append(variable.Probs, law[outcome])
+				if variable.Probs = append(variable.Probs, law[outcome]); c.Traced {
+					variable.Sources = append(variable.Sources, uint32(v.unit.Sibling(outcome)))
+				}
 			}
 			variable.Probs = append(variable.Probs, remainder(law, len(v.outcomes), func(i int) int { return v.outcomes[i] }))
 		}

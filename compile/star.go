@@ -24,7 +24,7 @@ type stars struct {
 
 // findStars returns the stars of terms, or nil if they have another shape.
 func (c *Compiler) findStars(t terms) *stars {
-	if c.depth > 0 || c.Label != nil || len(t.conds) < 2 { // deeper down, equal parts must be found and shared
+	if c.depth > 0 || c.names() || len(t.conds) < 2 { // deeper down, equal parts must be found and shared
 		return nil
 	}
 	coins, ends := c.spread(t.conds)

@@ -65,6 +65,10 @@ type More struct {
 	// If names were asked for, Rows has those of the node's rows and then of its
 	// blocks' rows, or of a Mix node's branches.
 	Rows []string
+	// In a traced tree, Sources has the lineage.Expr of each of the node's rows: an
+	// atom, or a conjunction of atoms. For a Mix it has the atom of each branch, but
+	// for a last one that stands for the variable's other values.
+	Sources []uint32
 }
 
 // Blocks holds independent blocks of mutually exclusive rows as flat arrays.
@@ -75,6 +79,8 @@ type Blocks struct {
 	Probs  []float64
 	Ends   []int32
 	Rest   []float64
+	// Sources are as in More.
+	Sources []uint32
 }
 
 // Cell is a set of outcomes of an aggregate: the codes from Lo to Hi inclusive

@@ -16,6 +16,8 @@ type NetVariable struct {
 	Probs []float64
 	Event int
 	Label string
+	// Sources are as in More, for all of Probs but the last.
+	Sources []uint32
 }
 
 // NetTerm is an event for each outcome of the variables in Scope, which is

@@ -1,0 +1,215 @@
+package influence
+
+import (
+	"cmp"
+	"math"
+	"math/bits"
+	"slices"
+
+	"github.com/pqsh/pqsh/internal/conv"
+	"gonum.org/v1/gonum/dsp/fourier"
+)
+
+// This file bounds a sum's characteristic function φ at all frequencies, of which cents
+// give some billions, without visiting them. If a term has two outcomes a distance d apart,
+// with probabilities p and q, its own |φ(θ)| is at most 1 - pq·(1 - cos θd). So the whole is
+// at most exp(-X), where X(θ) = Σ w·(1 - cos θd) over such spokes, and a few FFTs bound X.
+// No independent part adds more than 1 to X, so the bound needs only that to serve without it.
+
+// band is the frequencies from one up to another, at which X is at least decay.
+type band struct {
+	from, to uint64
+	decay    float64
+}
+
+type spoke struct {
+	distance uint64
+	weight   float64
+}
+
+const (
+	// fullDecay is as good as any more.
+	fullDecay = 42
+	// zoom is the ratio between the grids of two levels.
+	zoom = 16
+	// finest is the most that a frequency times a level's grid may be, unless that is 1.
+	finest = 0.25
+	// clusterSize is the most long spokes that are bounded together.
+	clusterSize = 16
+)
+
+// decay returns bands of all the frequencies up to half a period, under the program's tilt.
+// It takes no trouble over them if so many are allowed that all can be summed.
+func (p *pass) decay(pr *program, period, allowed float64) (bands []band) {
+	end := uint64(period/2) + 1
+	extend := func(to uint64, decay float64) {
+		decay = math.Floor(min(max(decay, 0), fullDecay))
+		for from := uint64(0); ; {
+			if n := len(bands); n > 0 {
+				last := &bands[n-1]
+				if last.decay == decay { // the weights must not fall much within a band
+					last.to = max(last.to, min(to, last.from+last.from/16+1))
+				}
+				from = last.to
+			}
+			if from >= to {
+				return
+			}
+			bands = append(bands, band{from, from + 1, decay})
+		}
+	}
+	spokes := pr.spokes()
+	if weightOf(spokes) < 2 || period/2 < min(allowed, leastFrequencies) {
+		extend(end, 0)
+		return bands
+	}
+	points := int(min(period, 1<<18, float64(max(1<<10, uint64(64)<<bits.Len(uint(len(spokes)))))))
+	fft := fourier.NewFFT(points)
+	for grid := uint64(period) / uint64(points); p.afford(100*float64(points), 0); grid = max(grid/zoom, 1) {
+		bins, perBin := int(finest/(2*math.Pi)*float64(points)), uint64(period)/uint64(points)/grid
+		if grid == 1 {
+			bins = points / 2
+		}
+		for bin, decay := range levelDecay(fft, spokes, grid, bins) {
+			extend(uint64(bin+1)*perBin+1, decay)
+		}
+		if grid == 1 {
+			break
+		}
+	}
+	return bands
+}
+
+func weightOf(spokes []spoke) (weight float64) {
+	for _, s := range spokes {
+		weight += s.weight
+	}
+	return weight
+}
+
+// spokes returns them by ascending distance. A choice pairs up its constants. It counts
+// the spokes of a branch less, since 1 - exp(-X) is less than X.
+func (pr *program) spokes() (spokes []spoke) {
+	first := pr.first()
+	weights, shares, ends := make([]float64, len(pr.ops)), make([]float64, len(pr.ops)), make([]int, len(pr.ops)+1)
+	through := func(op op, i int32) float64 {
+		switch w := weights[int(pr.inputs[i])-first]; {
+		case op.isPair:
+			return 1
+		case w == 0:
+			return 0
+		default:
+			return pr.tilted[i] * -math.Expm1(-2*w) / (2 * w)
+		}
+	}
+	var constants []outcome
+	for at, op := range pr.ops {
+		constants = constants[:0]
+		for i := op.from; i < op.to; i++ {
+			switch slot := int(pr.inputs[i]); {
+			case slot >= first:
+				weights[at] += through(op, i) * weights[slot-first]
+			case op.isPair || pr.tilted[i] == 0:
+			case slot == emptySlot:
+				constants = append(constants, outcome{0, pr.tilted[i]})
+			default:
+				constants = append(constants, outcome{pr.codes[slot-fixedSlots], pr.tilted[i]})
+			}
+		}
+		slices.SortFunc(constants, func(a, b outcome) int { return cmp.Compare(b.prob, a.prob) })
+		for k := 1; k < len(constants); k += 2 {
+			a, b := constants[k-1], constants[k]
+			spokes = append(spokes, spoke{conv.Abs(a.code - b.code), a.prob * b.prob / (a.prob + b.prob)})
+			weights[at] += spokes[len(spokes)-1].weight
+		}
+		ends[at+1] = len(spokes)
+	}
+	shares[len(shares)-1] = 1
+	for at, op := range slices.Backward(pr.ops) {
+		for i := op.from; i < op.to; i++ {
+			if slot := int(pr.inputs[i]); slot >= first {
+				shares[slot-first] += shares[at] * through(op, i)
+			}
+		}
+		for i := ends[at]; i < ends[at+1]; i++ {
+			spokes[i].weight *= shares[at]
+		}
+	}
+	slices.SortFunc(spokes, func(a, b spoke) int { return cmp.Compare(a.distance, b.distance) })
+	merged := spokes[:0]
+	for _, s := range spokes {
+		if n := len(merged); n > 0 && merged[n-1].distance == s.distance {
+			merged[n-1].weight += s.weight
+		} else if s.distance > 0 && s.weight > 1e-30 {
+			merged = append(merged, s)
+		}
+	}
+	return merged
+}
+
+// levelDecay bounds X in the first bins of an FFT on a grid.
+//
+// Spokes that are too long for it count by their differences. A cluster of them adds
+// Σw - Re z to X, where z = Σ w·exp(iθd), and Re z ≤ |z| ≤ (|z|² + c²)/2c for any c. With
+// c² = Σw², that is c + Σ w·w'·cos θ(d - d')/c over the pairs of the cluster.
+func levelDecay(fft *fourier.FFT, spokes []spoke, grid uint64, bins int) []float64 {
+	longest := uint64(fft.Len()/4) * grid
+	short, _ := slices.BinarySearchFunc(spokes, longest+1, func(s spoke, distance uint64) int { return cmp.Compare(s.distance, distance) })
+	decays := shortDecay(fft, spokes[:short], grid, bins)
+	if weightOf(spokes[:short]) > 4*fullDecay {
+		return decays
+	}
+	var pairs, cluster []spoke
+	var offset float64
+	for rest := spokes[short:]; len(rest) > 0; {
+		near := 1
+		for near < len(rest) && rest[near].distance-rest[0].distance <= longest {
+			near++
+		}
+		for k, clusters := 0, (near+clusterSize-1)/clusterSize; k < clusters; k++ {
+			var squares float64
+			cluster = cluster[:0]
+			for i := k; i < near; i += clusters {
+				cluster, squares = append(cluster, rest[i]), squares+rest[i].weight*rest[i].weight
+			}
+			c := math.Sqrt(squares)
+			for i, a := range cluster {
+				for _, b := range cluster[:i] {
+					pairs = append(pairs, spoke{a.distance - b.distance, a.weight * b.weight / c})
+				}
+			}
+			offset += weightOf(cluster) - c
+		}
+		rest = rest[near:]
+	}
+	if offset > 1 {
+		offset -= weightOf(pairs)
+		for bin, decay := range shortDecay(fft, pairs, grid, bins) {
+			decays[bin] += max(offset+decay, 0)
+		}
+	}
+	return decays
+}
+
+// shortDecay is levelDecay for spokes that fit. Between two points X sags by no more than its
+// curvature allows. And √X is a seminorm of the sines, so rounding the distances moves it little.
+func shortDecay(fft *fourier.FFT, spokes []spoke, grid uint64, bins int) []float64 {
+	decays, cells := make([]float64, bins), make([]float64, fft.Len())
+	if weightOf(spokes) < 0.1 {
+		return decays
+	}
+	var weight, curvature, moved float64
+	for _, s := range spokes {
+		cell := (s.distance + grid/2) / grid
+		off := float64(int64(s.distance-cell*grid)) / float64(grid)
+		cells[cell] += s.weight
+		weight, curvature, moved = weight+s.weight, curvature+s.weight*float64(cell*cell), moved+s.weight*off*off
+	}
+	spectrum, width := fft.Coefficients(nil, cells), 2*math.Pi/float64(len(cells))
+	for bin := range decays {
+		rounded := weight*(1-1e-12) - max(real(spectrum[bin]), real(spectrum[bin+1])) - curvature*width*width/8
+		root := max(math.Sqrt(max(rounded, 0))-width*float64(bin+1)*math.Sqrt(moved/2), 0)
+		decays[bin] = root * root
+	}
+	return decays
+}

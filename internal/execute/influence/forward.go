@@ -1,0 +1,356 @@
+package influence
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"slices"
+
+	"github.com/pqsh/pqsh/internal/conv"
+	"github.com/pqsh/pqsh/internal/dist"
+	"github.com/pqsh/pqsh/internal/dtree"
+	"github.com/pqsh/pqsh/internal/fault"
+	"github.com/pqsh/pqsh/internal/meter"
+)
+
+// root is a part of a number: a weight, which is positive, times the mean payoff of an input.
+type root struct {
+	input
+	payoff Payoff
+	weight float64
+}
+
+// pass is the forward pass over a circuit. It finds the probability of every branch.
+type pass struct {
+	*circuit
+	ctx context.Context
+	// effort is the time, in nanoseconds, that all the sums should take between them.
+	effort float64
+	// oneWay is set if no backward pass will follow.
+	oneWay bool
+
+	probs   []float64 // of each branch of a choice
+	extents []extent
+	laws    []law
+	// doubts are those of the probabilities beneath each gate, on any one path.
+	doubts   []dist.Doubt
+	means    map[question]dist.Estimate // of wide gates
+	formulas map[question]formula       // of wide pairs
+
+	spent float64
+	// coarse is set if more effort would give closer bounds.
+	coarse bool
+	err    error // once set, results are placeholders
+}
+
+// question asks for the mean payoff of a gate.
+type question struct {
+	gate   int32
+	payoff Payoff
+}
+
+// extent is what a gate's outcomes may be, if it is a sum.
+type extent struct {
+	// The codes lie from least to most, which is less if there are none, and are multiples of step.
+	least, most     int64
+	step            uint64
+	outcomes, gates float64
+	mayBeEmpty      bool
+	// wide is set if they are better not listed.
+	wide bool
+}
+
+const (
+	// gateTime is about what a small gate takes, in nanoseconds.
+	gateTime = 300
+	// maxTime is the most that a pass may be forecast to take.
+	maxTime = 10e9
+	// manyCells is the number of cells from which a selector is listed, however wide it is.
+	manyCells = 64
+)
+
+var errTooWide = fault.Because(fault.TooWide, fault.TooLarge, "an aggregate has too many outcomes for each row's part in them to be traced")
+
+// afford takes in work that is about to be done on so many outcomes, and reports whether it may be.
+func (p *pass) afford(time float64, outcomes int) bool {
+	if p.spent += time; p.err == nil && (p.spent > maxTime+3*p.effort || outcomes > maxOutcomes) {
+		p.err = errTooWide
+	}
+	if p.err == nil {
+		p.err = cmp.Or(p.ctx.Err(), meter.Reserve(p.ctx, 16*outcomes))
+	}
+	return p.err == nil
+}
+
+// forward runs a pass, with the given probabilities for the branches of variables.
+func forward(ctx context.Context, c *circuit, roots []root, effort float64, oneWay bool, prob func(span []branch, i int) float64) *pass {
+	p := &pass{circuit: c, ctx: ctx, effort: effort, oneWay: oneWay, means: map[question]dist.Estimate{}, formulas: map[question]formula{}}
+	if !p.afford(0, 0) {
+		return p
+	} else if p.err = meter.Reserve(ctx, 400*len(c.gates)); p.err != nil {
+		return p
+	}
+	p.probs, p.laws, p.doubts = make([]float64, len(c.branches)), make([]law, len(c.gates)), make([]dist.Doubt, len(c.gates))
+	p.survey()
+	for i, listed := range p.listing(roots) {
+		g, gate := int32(i), &p.gates[i]
+		if !p.afford(gateTime, 0) {
+			break
+		}
+		span := p.span(g)
+		for k, b := range span {
+			if gate.isPair() {
+				p.doubts[g] = p.doubts[g].Plus(p.doubtOf(b.input))
+			} else if p.doubts[g] = worse(p.doubts[g], p.doubtOf(b.input)); gate.selector == none {
+				p.probs[int(gate.from)+k] = prob(span, k)
+			}
+		}
+		if gate.selector != none {
+			p.weigh(g)
+		}
+		if listed {
+			p.laws[g] = p.list(g)
+		}
+	}
+	return p
+}
+
+func (p *pass) doubtOf(in input) dist.Doubt {
+	if in.gate == none {
+		return dist.Doubt{}
+	}
+	return p.doubts[in.gate]
+}
+
+// worse returns the doubt of what rests on one of two sources.
+func worse(a, b dist.Doubt) dist.Doubt {
+	return dist.Doubt{Margin: dist.Margin{Absolute: max(a.Absolute, b.Absolute), Relative: max(a.Relative, b.Relative)}, How: a.How | b.How}
+}
+
+func (p *pass) extentOf(in input) extent {
+	switch {
+	case in.gate != none:
+		return p.extents[in.gate]
+	case in.code == empty || in.code == void:
+		return extent{least: math.MaxInt64, most: math.MinInt64, outcomes: 1, mayBeEmpty: in.code == empty}
+	}
+	return extent{least: in.code, most: in.code, step: conv.Abs(in.code), outcomes: 1}
+}
+
+func (e extent) cells() float64 {
+	return max(float64(e.most)-float64(e.least), 0)/float64(max(e.step, 1)) + 1
+}
+
+func (e extent) with(other extent) extent {
+	e.least, e.most = min(e.least, other.least), max(e.most, other.most)
+	return e
+}
+
+// survey finds the extents. A sum is wide if listing it would take more than its share of the effort.
+func (p *pass) survey() {
+	all := float64(len(p.gates))
+	share := p.effort / all / 2
+	p.extents = make([]extent, len(p.gates))
+	for g := range p.gates {
+		e := p.extentOf(constant(void))
+		for _, b := range p.span(int32(g)) {
+			own := p.extentOf(b.input)
+			e.step, e.gates, e.wide = conv.GCD(own.step, e.step), min(e.gates+own.gates+0.5, all), e.wide || own.wide
+			if !p.gates[g].isPair() {
+				e = e.with(own)
+				e.outcomes, e.mayBeEmpty = e.outcomes+own.outcomes, e.mayBeEmpty || own.mayBeEmpty
+			}
+		}
+		if m := p.gates[g].monoid; m != nil && m.Op == dtree.Sum {
+			a, b := p.extentOf(p.span(int32(g))[0].input), p.extentOf(p.span(int32(g))[1].input)
+			if a.least <= a.most && b.least <= b.most {
+				e.least, e.most = a.least+b.least, a.most+b.most
+			}
+			if a.mayBeEmpty {
+				e = e.with(b)
+			}
+			if b.mayBeEmpty {
+				e = e.with(a)
+			}
+			e.outcomes, e.mayBeEmpty = a.outcomes*b.outcomes, a.mayBeEmpty && b.mayBeEmpty
+			time := min(sparseTime*e.outcomes, denseCost(a.outcomes, a.cells(), b.outcomes, b.cells()))
+			e.wide = e.wide || time > share*e.gates || min(e.outcomes, e.cells()) > maxOutcomes/2
+		}
+		e.outcomes = min(e.outcomes, e.cells()+1)
+		p.extents[g] = e
+	}
+}
+
+// listing returns which gates need their laws.
+func (p *pass) listing(roots []root) []bool {
+	listed, cells := make([]bool, len(p.gates)), make([]int, len(p.gates))
+	for _, r := range roots {
+		if r.gate != none && !r.payoff.ofTerms() {
+			cells[r.gate]++
+			listed[r.gate] = listed[r.gate] || r.payoff.form == tabled
+		}
+	}
+	for g, gate := range slices.Backward(p.gates) {
+		if listed[g] = listed[g] || cells[g] > manyCells || cells[g] > 0 && !p.extents[g].wide; listed[g] {
+			p.extents[g].wide = false
+		}
+		for _, b := range p.span(int32(g)) {
+			if b.gate != none && listed[g] {
+				listed[b.gate] = true
+			} else if b.gate != none && !gate.isPair() {
+				cells[b.gate] = max(cells[b.gate], cells[g])
+			}
+		}
+		if gate.selector != none {
+			cells[gate.selector] = max(cells[gate.selector], len(gate.cells), 1)
+		}
+	}
+	return listed
+}
+
+// eachCell visits the cells of a choice by a selector, with the branch that each leads to.
+func eachCell(cells []dtree.Cell, visit func(branch int, cell dtree.Cell)) {
+	rest := everything
+	for k, cell := range cells {
+		visit(k, cell)
+		rest.Empty = rest.Empty && !cell.Empty
+	}
+	if len(cells) > 1 {
+		cells = slices.SortedFunc(slices.Values(cells), func(a, b dtree.Cell) int { return cmp.Compare(a.Lo, b.Lo) })
+	}
+	for _, cell := range cells {
+		if cell.Lo > cell.Hi {
+			continue
+		}
+		if cell.Lo > rest.Lo {
+			visit(len(cells), dtree.Cell{Lo: rest.Lo, Hi: cell.Lo - 1, Empty: rest.Empty})
+			rest.Empty = false
+		}
+		rest.Lo = min(cell.Hi, void-1) + 1
+	}
+	visit(len(cells), rest)
+}
+
+// weigh finds the probabilities of the branches of a choice by a selector.
+func (p *pass) weigh(g int32) {
+	gate := &p.gates[g]
+	var own dist.Doubt
+	var chances []dist.Estimate
+	if p.extents[gate.selector].wide {
+		chances = make([]dist.Estimate, len(gate.cells)+1)
+	}
+	eachCell(gate.cells, func(k int, cell dtree.Cell) {
+		chance := p.mean(input{gate: gate.selector}, Inside(cell))
+		if p.probs[int(gate.from)+k] += chance.P; chances != nil {
+			chances[k] = chances[k].Plus(chance)
+		}
+	})
+	for _, chance := range chances {
+		d := chance.Doubt()
+		own = dist.Doubt{Margin: dist.Margin{Absolute: own.Absolute + d.Absolute, Relative: max(own.Relative, d.Relative)}, How: own.How | d.How}
+	}
+	p.doubts[g] = p.doubts[g].Plus(own).Plus(p.doubts[gate.selector])
+}
+
+func (p *pass) lawOf(in input) law {
+	if in.gate == none {
+		return law{{in.code, 1}}
+	}
+	return p.laws[in.gate]
+}
+
+func (p *pass) list(g int32) law {
+	span, size := p.span(g), 0
+	if m := p.gates[g].monoid; m != nil {
+		return p.convolve(m, p.lawOf(span[0].input), p.lawOf(span[1].input))
+	}
+	for _, b := range span {
+		size += len(p.lawOf(b.input))
+	}
+	if !p.afford(sparseTime*float64(size), size) {
+		return nil
+	}
+	mixed := make(law, 0, size)
+	for k, b := range span {
+		for _, o := range p.lawOf(b.input) {
+			mixed = append(mixed, outcome{o.code, o.prob * p.probs[int(p.gates[g].from)+k]})
+		}
+	}
+	return tidied(mixed)
+}
+
+// isListed reports whether a question about a gate is answered from its law.
+func (p *pass) isListed(g int32, f Payoff) bool { return !p.extents[g].wide && !f.ofTerms() }
+
+// mean returns the mean payoff of an input, if the probabilities of the branches are right.
+func (p *pass) mean(in input, f Payoff) (mean dist.Estimate) {
+	switch {
+	case in.gate == none:
+		return dist.Exactly(f.at(in.code))
+	case p.isListed(in.gate, f):
+		l, sum := p.laws[in.gate], 0.0
+		f.each(l, func(i int, payoff float64) { sum += l[i].prob * payoff })
+		return dist.Exactly(sum)
+	}
+	q := question{in.gate, f}
+	if known, ok := p.means[q]; ok {
+		return known
+	}
+	if p.gates[in.gate].isPair() || f.ofTerms() {
+		for _, part := range p.formula(q) {
+			mean = mean.Plus(part.probe.mean.Scaled(part.factor))
+		}
+	} else {
+		for k, b := range p.span(in.gate) {
+			mean = mean.Plus(p.mean(b.input, f).Scaled(p.probs[int(p.gates[in.gate].from)+k]))
+		}
+	}
+	p.means[q] = bounded(mean, f.most())
+	return p.means[q]
+}
+
+// bounded returns what an estimate says of a number from 0 to most.
+func bounded(e dist.Estimate, most float64) dist.Estimate {
+	if !(e.Hi-e.Lo < math.Inf(1)) { // its error has overflowed
+		e = dist.Estimate{Hi: most, How: dist.Approximated}
+	}
+	hi := min(max(e.Hi, 0), most)
+	lo := min(max(e.Lo, 0), hi)
+	return dist.Estimate{P: min(max(e.P, lo), hi), Lo: lo, Hi: hi, How: e.How}
+}
+
+// rounding returns the share of itself by which arithmetic may have moved a number.
+func (p *pass) rounding() float64 { return 0x1p-52 * (8 + 2*math.Sqrt(float64(len(p.gates)))) }
+
+// total is a number, with the most that it can be in a world and the doubt of what it rests on.
+type total struct {
+	dist.Estimate
+	most  float64
+	doubt dist.Doubt
+}
+
+// off returns how far that doubt can have moved a part of the number.
+func (t *total) off(part float64) float64 {
+	switch d := t.doubt; {
+	case d.Absolute == 0:
+		return 0
+	case math.IsInf(d.Relative, 1):
+		return d.Absolute * t.most
+	default:
+		return min(d.Absolute*t.most, d.Relative*part)
+	}
+}
+
+// total returns the sum of some roots.
+func (p *pass) total(roots []root) (t total) {
+	for _, r := range roots {
+		t.Estimate = t.Plus(p.mean(r.input, r.payoff).Scaled(r.weight))
+		t.most, t.doubt = t.most+r.weight*r.payoff.most(), worse(t.doubt, p.doubtOf(r.input))
+	}
+	t.Estimate = bounded(widened(t.Estimate, t.off(t.Hi)+p.rounding()*t.P), t.most)
+	return t
+}
+
+func widened(e dist.Estimate, off float64) dist.Estimate {
+	return dist.Estimate{P: e.P, Lo: e.Lo - off, Hi: e.Hi + off, How: e.How | dist.Approximated}
+}

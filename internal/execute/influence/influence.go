@@ -1,0 +1,251 @@
+// Package influence finds what a probability or a mean would be given each atom, and
+// given its absence, for all atoms at once.
+//
+// Such a number is linear in the law of each variable. So a traced d-tree is made into a
+// circuit (circuit.go, network.go), one pass forward finds its probabilities (forward.go),
+// and one pass back finds the worth of every outcome of every choice (backward.go, sheet.go).
+// An aggregate with few outcomes is listed (law.go). A wide sum is asked through its
+// transform (probe.go, program.go, tail.go, decay.go), with bounds that hold.
+package influence
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"slices"
+
+	"github.com/pqsh/pqsh/compile"
+	"github.com/pqsh/pqsh/internal/dist"
+	"github.com/pqsh/pqsh/internal/dtree"
+	"github.com/pqsh/pqsh/internal/tuning"
+	"github.com/pqsh/pqsh/lineage"
+)
+
+// Tracer makes sheets for the formulas of a store, which must not change meanwhile. It goes
+// by the laws of the variables alone: neither evidence nor a stage's law has any part.
+type Tracer struct {
+	Ctx   context.Context
+	Store *lineage.Store
+	// Margin is aimed at for each number. Its relative part is aimed at for each change too.
+	Margin dist.Margin
+	// Negligible is the size up to which a number is 0.
+	Negligible float64
+}
+
+const (
+	// compileWork is the budget for a tree, in compile's units.
+	compileWork = 150_000_000
+	// The effort, in nanoseconds, grows by a factor while the margin is not met: up to
+	// patientEffort, and on to lastEffort if that helps an answer that would be refused.
+	effortGrowth, patientEffort, lastEffort = 8, 1e9, 1e10
+	// redoTime is what may be spent on numbers that have lost their digits.
+	redoTime = 5e8
+)
+
+func (t Tracer) begin() (*compile.Compiler, *builder) {
+	c := compile.New(t.Ctx, t.Store)
+	c.Traced, c.Budget = true, compileWork
+	return c, newBuilder(t.Ctx, c.Store())
+}
+
+// tree adds the result of compiling to the circuit.
+func (b *builder) tree(node *dtree.Node, err error) input {
+	if err == compile.ErrBudget {
+		err = errEntangled
+	}
+	b.err = cmp.Or(b.err, err)
+	return b.node(node)
+}
+
+// Chance returns the sheet of the probability that one of some formulas holds.
+func (t Tracer) Chance(conds ...lineage.Expr) (*Sheet, error) {
+	c, b := t.begin()
+	event := b.tree(c.Any(conds))
+	return t.solve(b, []root{{event, Inside(holds[0]), 1}}, []root{{event, Inside(dtree.Cell{}), 1}})
+}
+
+// Sum returns the sheet of the mean of Σ values[i] over the i for which conds[i] holds.
+func (t Tracer) Sum(conds []lineage.Expr, values []float64) (*Sheet, error) {
+	c, b := t.begin()
+	var gains, losses []root
+	for i := range conds {
+		if values[i] == 0 || b.err != nil {
+			continue
+		}
+		event := b.tree(c.Any(conds[i : i+1]))
+		if r := (root{event, Inside(holds[0]), math.Abs(values[i])}); values[i] > 0 {
+			gains = append(gains, r)
+		} else {
+			losses = append(losses, r)
+		}
+	}
+	sheet, err := t.solve(b, gains, nil)
+	if err != nil || losses == nil {
+		return sheet, err
+	}
+	less, err := t.solve(b, losses, nil)
+	if err != nil {
+		return nil, err
+	}
+	return sheet.Plus(less, -1), nil
+}
+
+// Aggregate is the monoid sum of codes over the conditions that hold.
+type Aggregate struct {
+	t    Tracer
+	b    *builder
+	root input
+}
+
+// Aggregate compiles one. Every payoff counts as 0 in the worlds where some of the evidence fails.
+func (t Tracer) Aggregate(m *dtree.Monoid, conds []lineage.Expr, codes []int64, evidence []lineage.Expr) Aggregate {
+	c, b := t.begin()
+	if len(evidence) > 0 {
+		meant := m
+		m = &dtree.Monoid{Op: dtree.Other, Add: func(x, y int64) int64 { return plus(meant, x, y) }}
+		b.monoids[m], conds, codes = meant, slices.Clip(conds), slices.Clip(codes)
+	}
+	for _, e := range evidence {
+		conds, codes = append(conds, e.Not()), append(codes, void)
+	}
+	return Aggregate{t, b, b.tree(c.Aggregate(m, conds, codes))}
+}
+
+// Mean returns the sheet of a payoff's mean.
+func (a Aggregate) Mean(f Payoff) (*Sheet, error) {
+	return a.t.solve(a.b, []root{{a.root, f, 1}}, nil)
+}
+
+// solve returns the sheet of the sum of some roots. If that is a probability, the
+// opposite roots give one minus it.
+func (t Tracer) solve(b *builder, roots, opposite []root) (*Sheet, error) {
+	if b.err != nil {
+		return nil, b.err
+	}
+	for effort, before := max(tuning.Of(t.Ctx).ExactTime/20, 100), math.Inf(1); ; effort *= effortGrowth {
+		p := forward(t.Ctx, b.circuit, roots, effort, false, func(span []branch, i int) float64 { return span[i].prob })
+		if p.err != nil {
+			return nil, p.err
+		}
+		s := p.back(t.Store, roots)
+		if opposite != nil && s.Number.P > 0.99 { // the changes have their digits on the other side
+			s.narrowChanges(p.back(t.Store, opposite))
+		}
+		if p.err != nil {
+			return nil, p.err
+		}
+		if err := t.redo(s, p, roots); err != nil {
+			return nil, err
+		}
+		widest, within := t.judge(s)
+		helps := widest > t.Margin.Absolute && widest < before/2
+		if next := effort * effortGrowth; !p.coarse || within || next > lastEffort || next > patientEffort && !helps {
+			return s, nil
+		}
+		before = widest
+	}
+}
+
+// narrowChanges takes in the sheet of one minus the number.
+func (s *Sheet) narrowChanges(opposite *Sheet) {
+	for i := range s.effects {
+		if change := opposite.effects[i].Change.Scaled(-1); change.Radius() < s.effects[i].Change.Radius() {
+			s.effects[i].Change = change
+		}
+	}
+}
+
+// judge returns the radius of a sheet's least sure number, and whether all are within the margin.
+func (t Tracer) judge(s *Sheet) (widest float64, within bool) {
+	within = true
+	for _, e := range s.effects {
+		for _, side := range []dist.Estimate{e.Present, e.Absent} {
+			if !side.Exact() {
+				widest, within = max(widest, side.Radius()), within && t.Margin.Holds(side)
+			}
+		}
+		within = within && (e.Exact() || dist.Margin{Absolute: math.Inf(1), Relative: t.Margin.Relative}.Holds(e.Change))
+	}
+	return widest, within
+}
+
+// Exact reports whether both numbers are, which makes their difference so too.
+func (e Effect) Exact() bool { return e.Present.Exact() && e.Absent.Exact() }
+
+// redo works out again, with its variable fixed, each number that is known far less closely
+// than the sheet's own. That happens where an atom all but decides the number. The worst
+// go first, for as long as the time allows.
+func (t Tracer) redo(s *Sheet, p *pass, roots []root) error {
+	type side struct {
+		*dist.Estimate
+		atom    lineage.Expr
+		present bool
+	}
+	share := func(e *dist.Estimate) float64 { return e.Radius() / max(e.Hi, math.SmallestNonzeroFloat64) }
+	var lost []side
+	t.dismiss(&s.Number)
+	eachAtom(t.Store, func(atom lineage.Expr) {
+		if at := s.places[atom.Index()]; at > 0 && t.Store.Prob(atom) > 0 {
+			for _, own := range []side{{&s.effects[at-1].Present, atom, true}, {&s.effects[at-1].Absent, atom, false}} {
+				if t.dismiss(own.Estimate); !own.Exact() && share(own.Estimate) > min(100*share(&s.Number), 0.01) {
+					lost = append(lost, own)
+				}
+			}
+		}
+	})
+	slices.SortStableFunc(lost, func(a, b side) int { return cmp.Compare(share(b.Estimate), share(a.Estimate)) })
+	for left := redoTime; len(lost) > 0 && p.spent <= 2*left; lost = lost[1:] {
+		own := lost[0]
+		again := forward(t.Ctx, p.circuit, roots, p.effort, true, t.fixing(own.atom, own.present))
+		if again.err == nil {
+			if number := again.total(roots); again.err == nil && number.Radius() < own.Radius() {
+				*own.Estimate = number.Estimate
+				t.dismiss(own.Estimate)
+			}
+		}
+		if left -= again.spent; again.err != nil {
+			return again.err
+		}
+	}
+	return nil
+}
+
+func (t Tracer) dismiss(e *dist.Estimate) {
+	if e.Hi <= t.Negligible {
+		*e = dist.Estimate{}
+	}
+}
+
+// fixing returns the probabilities of branches, given that an atom holds or that it does not.
+func (t Tracer) fixing(atom lineage.Expr, present bool) func(span []branch, i int) float64 {
+	unit := t.Store.Unit(atom)
+	law, at := slices.Clone(t.Store.Law(unit)), t.Store.Outcome(atom)
+	if len(law) == 1 {
+		law = append(law, 1-law[0])
+	}
+	rest := apartFrom(law, at)
+	for i := range law {
+		if law[i] /= rest; present || i == at {
+			law[i] = 0
+		}
+	}
+	if present {
+		law[at] = 1
+	}
+	return func(span []branch, i int) (prob float64) {
+		switch b := span[i]; {
+		case t.Store.Unit(span[0].atom) != unit:
+			return b.prob
+		case b.atom != lineage.False:
+			return law[t.Store.Outcome(b.atom)]
+		}
+		others := slices.Clone(law)
+		for _, b := range span[:i] {
+			others[t.Store.Outcome(b.atom)] = 0
+		}
+		for _, p := range others {
+			prob += p
+		}
+		return prob
+	}
+}

@@ -1,0 +1,107 @@
+package influence
+
+import (
+	"math"
+
+	"github.com/pqsh/pqsh/internal/dtree"
+)
+
+// Payoff is a function of an aggregate's outcome that is never negative.
+type Payoff struct {
+	form form
+	cell dtree.Cell
+	*codes
+}
+
+type form uint8
+
+const (
+	inside form = iota
+	above
+	below
+	tabled
+	summed
+	averaged
+)
+
+// codes says what they stand for.
+type codes struct {
+	value func(code int64) float64
+	count func(code int64) float64
+}
+
+// Inside is 1 in a cell, and 0 elsewhere.
+func Inside(cell dtree.Cell) Payoff { return Payoff{form: inside, cell: cell} }
+
+// Above is how far a sum is above a code, if it is. The empty sum counts as 0.
+func Above(code int64) Payoff { return Payoff{form: above, cell: dtree.Cell{Lo: code}} }
+
+// Below is likewise how far it is below one.
+func Below(code int64) Payoff { return Payoff{form: below, cell: dtree.Cell{Hi: code}} }
+
+// Tabled is any function of the code, and 0 for the empty outcome. The outcomes must
+// be few enough to list.
+func Tabled(value func(code int64) float64) Payoff {
+	return Payoff{form: tabled, codes: &codes{value: value}}
+}
+
+// Summed is the sum of a value of each term's code.
+func Summed(value func(code int64) float64) Payoff {
+	return Payoff{form: summed, codes: &codes{value: value}}
+}
+
+// Averaged is that over the sum of their counts, which are at least 1, or 0 for no terms.
+func Averaged(value, count func(code int64) float64) Payoff {
+	return Payoff{form: averaged, codes: &codes{value, count}}
+}
+
+// ofTerms reports whether the payoff depends on the terms, and not on their sum's code alone.
+func (f Payoff) ofTerms() bool { return f.form >= summed }
+
+// at returns the payoff of an outcome, or of a single term.
+func (f Payoff) at(code int64) float64 {
+	switch {
+	case f.form == inside && inCell(f.cell, code):
+		return 1
+	case f.form == inside, code == void, code == empty && f.form >= tabled:
+		return 0
+	case code == empty:
+		code = 0
+	}
+	switch f.form {
+	case above:
+		return max(float64(code-f.cell.Lo), 0)
+	case below:
+		return max(float64(f.cell.Hi-code), 0)
+	case averaged:
+		return f.value(code) / f.count(code)
+	}
+	return f.value(code)
+}
+
+// most returns a bound on the payoff.
+func (f Payoff) most() float64 {
+	if f.form == inside {
+		return 1
+	}
+	return math.Inf(1)
+}
+
+// each visits the outcomes of a law that may have a payoff, by their places.
+func (f Payoff) each(l law, visit func(i int, payoff float64)) {
+	if f.form != inside {
+		for i, o := range l {
+			visit(i, f.at(o.code))
+		}
+		return
+	}
+	if f.cell.Empty && len(l) > 0 && l[0].code == empty {
+		visit(0, 1)
+	}
+	for i := l.from(max(f.cell.Lo, empty+1)); i < len(l) && l[i].code <= min(f.cell.Hi, void-1); i++ {
+		visit(i, 1)
+	}
+}
+
+// everything is the cell of every outcome that counts.
+var everything = dtree.Cell{Lo: math.MinInt64, Hi: math.MaxInt64, Empty: true}

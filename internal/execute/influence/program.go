@@ -1,0 +1,276 @@
+package influence
+
+import (
+	"math"
+	"slices"
+
+	"github.com/pqsh/pqsh/internal/conv"
+)
+
+// layout is a gate and those that it adds or chooses among, in a form that is quick to run.
+// Every input is a slot: the empty code, the void one, another constant, or else an op.
+type layout struct {
+	ops     []op
+	inputs  []int32
+	origins []int32 // the branch of the circuit that each input is
+}
+
+// op is a gate with the inputs from one place up to another.
+type op struct {
+	from, to int32
+	isPair   bool
+}
+
+const (
+	emptySlot = iota
+	voidSlot
+	fixedSlots
+)
+
+// program finds means of exp(z·S) and the like. So that they neither overflow nor lose
+// their digits, it works under the law that is tilted by the real part of z.
+type program struct {
+	*layout
+	oneWay    bool
+	codes     []int64
+	mayBeVoid bool
+	probs     []float64 // of each input of a choice
+
+	scales []float64 // the logarithm of each slot's mean of exp(tilt·S)
+	tilted []float64 // probs, under the tilt
+	// values are each slot's mean of the function over that scale, and rests those of
+	// what goes with it.
+	values, rests []complex128
+	// sums and others gather each input's part in two weighted sums of means.
+	sums, others []float64
+}
+
+func (p *pass) program(root int32) *program {
+	slots, gates := map[int32]int32{root: 0}, []int32{root}
+	pr := &program{layout: &layout{}, oneWay: p.oneWay}
+	for i := 0; i < len(gates); i++ {
+		for _, b := range p.span(gates[i]) {
+			switch {
+			case b.gate == none:
+				if b.code != empty && b.code != void {
+					pr.codes = append(pr.codes, b.code)
+				}
+			case p.gates[b.gate].parents == 1:
+				gates = append(gates, b.gate)
+			default:
+				if _, seen := slots[b.gate]; !seen {
+					slots[b.gate], gates = 0, append(gates, b.gate)
+				}
+			}
+		}
+	}
+	slices.Sort(gates)
+	first := int32(fixedSlots + len(pr.codes))
+	pr.codes = pr.codes[:0]
+	for _, g := range gates {
+		from := int32(len(pr.inputs))
+		for k, b := range p.span(g) {
+			slot, at := int32(emptySlot), p.gates[g].from+int32(k)
+			switch {
+			case b.gate != none:
+				place, _ := slices.BinarySearch(gates, b.gate)
+				slot = first + int32(place)
+			case b.code == void:
+				slot, pr.mayBeVoid = voidSlot, true
+			case b.code != empty:
+				slot, pr.codes = int32(fixedSlots+len(pr.codes)), append(pr.codes, b.code)
+			}
+			pr.inputs, pr.origins, pr.probs = append(pr.inputs, slot), append(pr.origins, at), append(pr.probs, p.probs[at])
+		}
+		pr.ops = append(pr.ops, op{from, int32(len(pr.inputs)), p.gates[g].isPair()})
+	}
+	n, inputs := int(first)+len(gates), len(pr.inputs)
+	pr.scales, pr.values, pr.rests = make([]float64, n), make([]complex128, n), make([]complex128, n)
+	pr.tilted, pr.sums, pr.others = make([]float64, inputs), make([]float64, inputs+1), make([]float64, inputs+1)
+	pr.values[emptySlot], pr.scales[voidSlot] = 1, math.Inf(-1)
+	p.afford(50*pr.time(), 0)
+	return pr
+}
+
+// first returns the slot of the first op.
+func (pr *program) first() int { return fixedSlots + len(pr.codes) }
+
+// time is about that of a sweep, in nanoseconds.
+func (pr *program) time() float64 { return 60 + 5*float64(len(pr.inputs)) }
+
+func (pr *program) newProbe(most float64) *probe {
+	return &probe{layout: pr.layout, most: most, given: make([]float64, len(pr.sums)), offs: make([]float64, len(pr.sums))}
+}
+
+// centre returns the mean of the sum, as if void were 0.
+func (pr *program) centre() float64 {
+	means := make([]float64, pr.first(), len(pr.values))
+	for i, code := range pr.codes {
+		means[fixedSlots+i] = float64(code)
+	}
+	for _, op := range pr.ops {
+		var mean float64
+		for i := op.from; i < op.to; i++ {
+			if op.isPair {
+				mean += means[pr.inputs[i]]
+			} else {
+				mean += pr.probs[i] * means[pr.inputs[i]]
+			}
+		}
+		means = append(means, mean)
+	}
+	return means[len(means)-1]
+}
+
+// reach returns the most that the codes of one sign can add up to, without that sign.
+func (pr *program) reach(sign int64) int64 {
+	sums := make([]int64, pr.first(), len(pr.values))
+	for i, code := range pr.codes {
+		sums[fixedSlots+i] = max(sign*code, 0)
+	}
+	for _, op := range pr.ops {
+		var sum int64
+		for _, slot := range pr.inputs[op.from:op.to] {
+			if op.isPair {
+				sum += sums[slot]
+			} else {
+				sum = max(sum, sums[slot])
+			}
+		}
+		sums = append(sums, sum)
+	}
+	return sums[len(sums)-1]
+}
+
+// unit returns the greatest common divisor of the codes.
+func (pr *program) unit() (unit uint64) {
+	for _, code := range pr.codes {
+		unit = conv.GCD(conv.Abs(code), unit)
+	}
+	return unit
+}
+
+// clip cuts down the codes that are more than enough to decide whether the sum reaches an edge.
+// They stay on their lattice, and clear of the edge, where a blur would show.
+func (pr *program) clip(edge int64) {
+	unit := int64(max(pr.unit(), 1))
+	ample := func(enough int64) int64 { return (max(enough, 1) + max(enough, 0)/8 + unit - 1) / unit * unit }
+	most := ample(edge + pr.reach(-1))
+	for i, code := range pr.codes {
+		pr.codes[i] = min(code, most)
+	}
+	least := -ample(pr.reach(1) - edge + 1)
+	for i, code := range pr.codes {
+		pr.codes[i] = max(code, least)
+	}
+}
+
+// tilt weighs each world by exp(rate·S), and returns the logarithm of that weight's mean.
+func (pr *program) tilt(rate float64) float64 {
+	if rate == 0 {
+		clear(pr.scales)
+		copy(pr.tilted, pr.probs)
+		return 0
+	}
+	pr.scales[voidSlot] = math.Inf(-1)
+	for i, code := range pr.codes {
+		pr.scales[fixedSlots+i] = rate * float64(code)
+	}
+	for at, op := range pr.ops {
+		scale, inputs := &pr.scales[pr.first()+at], pr.inputs[op.from:op.to]
+		if op.isPair {
+			*scale = pr.scales[inputs[0]] + pr.scales[inputs[1]]
+			continue
+		}
+		probs, tilted := pr.probs[op.from:op.to], pr.tilted[op.from:op.to]
+		top, sum := math.Inf(-1), 0.0
+		for k, slot := range inputs {
+			if probs[k] > 0 {
+				top = max(top, pr.scales[slot])
+			}
+		}
+		for k, slot := range inputs {
+			if tilted[k] = probs[k]; math.IsInf(top, -1) {
+				tilted[k] = 0
+			} else if pr.scales[slot] < top {
+				tilted[k] *= math.Exp(pr.scales[slot] - top)
+			}
+			sum += tilted[k]
+		}
+		for k := 0; k < len(tilted) && sum > 0; k++ {
+			tilted[k] /= sum
+		}
+		*scale = top + math.Log(sum)
+	}
+	return pr.scales[len(pr.scales)-1]
+}
+
+// set gives each code its value of the function, over its scale.
+func (pr *program) set(value func(code int64) complex128) {
+	for i, code := range pr.codes {
+		pr.values[fixedSlots+i] = value(code)
+	}
+}
+
+// sweep finds the function's mean, which it returns, and each input's part in it. It adds
+// their real parts to sums and to others, each times a weight. No factor is divided out.
+func (pr *program) sweep(weight, other complex128) complex128 {
+	values, rests, first := pr.values, pr.rests, pr.first()
+	for at, op := range pr.ops {
+		if op.isPair {
+			values[first+at] = values[pr.inputs[op.from]] * values[pr.inputs[op.from+1]]
+			continue
+		}
+		var sum complex128
+		for i := op.from; i < op.to; i++ {
+			sum += scaled(values[pr.inputs[i]], pr.tilted[i])
+		}
+		values[first+at] = sum
+	}
+	mean, last := values[len(values)-1], len(pr.inputs)
+	pr.sums[last], pr.others[last] = pr.sums[last]+real(weight*mean), pr.others[last]+real(other*mean)
+	if pr.oneWay {
+		return mean
+	}
+	clear(rests[first:])
+	rests[len(rests)-1] = 1
+	for at, op := range slices.Backward(pr.ops) {
+		rest := rests[first+at]
+		if op.isPair {
+			a, b := pr.inputs[op.from], pr.inputs[op.from+1]
+			rests[a] += rest * values[b]
+			rests[b] += rest * values[a]
+			continue
+		}
+		x, y := rest*weight, rest*other
+		for i := op.from; i < op.to; i++ {
+			slot := pr.inputs[i]
+			v := values[slot]
+			pr.sums[i] += real(x)*real(v) - imag(x)*imag(v)
+			pr.others[i] += real(y)*real(v) - imag(y)*imag(v)
+			if int(slot) >= first {
+				rests[slot] += scaled(rest, pr.tilted[i])
+			}
+		}
+	}
+	return mean
+}
+
+func scaled(z complex128, x float64) complex128 { return complex(real(z)*x, imag(z)*x) }
+
+// collect adds the sums to dst, without the tilt and times factor·exp(shift), and clears them.
+func (pr *program) collect(dst []float64, shift, factor float64) {
+	shift += pr.scales[len(pr.scales)-1]
+	add := func(i int32, scale float64) {
+		if sum := pr.sums[i]; sum != 0 {
+			dst[i] += factor * sum * math.Exp(min(scale, 700))
+		}
+	}
+	for at, op := range pr.ops {
+		for i := op.from; i < op.to && !op.isPair; i++ {
+			add(i, pr.scales[pr.inputs[i]]-pr.scales[pr.first()+at]+shift)
+		}
+	}
+	add(int32(len(pr.inputs)), shift)
+	clear(pr.sums)
+}

@@ -1,0 +1,180 @@
+package influence
+
+import (
+	"math"
+	"slices"
+
+	"github.com/pqsh/pqsh/internal/dist"
+	"github.com/pqsh/pqsh/lineage"
+)
+
+// Effect is a number given that some event holds, and given that it does not. Change is
+// their difference, which may be known more closely than they show.
+type Effect struct {
+	Present, Absent, Change dist.Estimate
+}
+
+// Sheet is a number, and the effect on it of each atom of a store.
+type Sheet struct {
+	Number dist.Estimate
+	store  *lineage.Store
+	// effects are by atom. Those of variables that the number does not rest on are left out.
+	effects []Effect
+	places  []int32 // of each atom in effects, plus 1
+}
+
+// Of returns the effect of an atom.
+func (s *Sheet) Of(atom lineage.Expr) Effect {
+	if at := s.places[atom.Index()]; at > 0 {
+		return s.effects[at-1]
+	}
+	return Effect{Present: s.Number, Absent: s.Number}
+}
+
+// OfAny returns the effect of one of some atoms of a variable holding.
+func (s *Sheet) OfAny(atoms []lineage.Expr) Effect {
+	if len(atoms) == 1 {
+		return s.Of(atoms[0])
+	}
+	unit := s.store.Unit(atoms[0])
+	law := s.store.Law(unit)
+	chosen := make([]bool, len(law))
+	for _, atom := range atoms {
+		chosen[s.store.Outcome(atom)] = true
+	}
+	var in, out mixture
+	for i, prob := range law {
+		e := s.Of(unit.Sibling(i))
+		if o := (tallied{given: e.Present, lift: e.Change.Scaled(apartFrom(law, i))}); chosen[i] {
+			in = in.with(o, prob)
+		} else {
+			out = out.with(o, prob)
+		}
+	}
+	return between(in, out)
+}
+
+// eachAtom visits those of a store.
+func eachAtom(store *lineage.Store, visit func(atom lineage.Expr)) {
+	for i := range store.Count(lineage.Atom) {
+		visit(firstAtom.Sibling(i))
+	}
+}
+
+var firstAtom = lineage.NewStore().Coin(0.5)
+
+// Plus returns the sheet of the number plus a multiple of another. If numbers that
+// have only rounding in them cancel, the result is exact, though it has fewer digits.
+func (s *Sheet) Plus(other *Sheet, factor float64) *Sheet {
+	add := func(a, b dist.Estimate) dist.Estimate {
+		sum := a.Plus(b.Scaled(factor))
+		if !sum.Exact() && sum.Radius() <= 1e-12*math.Abs(a.P) {
+			return dist.Exactly(Rounded(sum))
+		}
+		return sum
+	}
+	sum := &Sheet{Number: add(s.Number, other.Number), store: s.store, places: make([]int32, len(s.places))}
+	eachAtom(s.store, func(atom lineage.Expr) {
+		if i := atom.Index(); s.places[i] > 0 || other.places[i] > 0 {
+			a, b := s.Of(atom), other.Of(atom)
+			sum.effects = append(sum.effects, Effect{add(a.Present, b.Present), add(a.Absent, b.Absent), a.Change.Plus(b.Change.Scaled(factor))})
+			sum.places[i] = int32(len(sum.effects))
+		}
+	})
+	return sum
+}
+
+// Rounded returns a number without the digits that lie far within its bounds.
+func Rounded(e dist.Estimate) float64 {
+	place := math.Ceil(math.Log10(e.Radius() / 20))
+	switch {
+	case e.Lo <= 0 && 0 <= e.Hi && math.Abs(e.P) < e.Radius()/4:
+		return 0
+	case !(math.Abs(place) < 290):
+		return e.P
+	case place < 0:
+		return math.Round(e.P*math.Pow10(int(-place))) / math.Pow10(int(-place))
+	}
+	return math.Round(e.P/math.Pow10(int(place))) * math.Pow10(int(place))
+}
+
+// tally gathers what the choices by each variable say of its outcomes.
+type tally struct {
+	store *lineage.Store
+	// all has the outcomes of each variable that has come up, with two for a coin.
+	all    []tallied
+	units  []lineage.Expr
+	starts []int32 // of each unit's outcomes in all, plus 1
+}
+
+// tallied is an outcome of a variable.
+type tallied struct {
+	// lift is the number given the outcome, less something that is the same for all outcomes.
+	lift dist.Estimate
+	// given is the number given the outcome, if that has been found directly.
+	given   dist.Estimate
+	isGiven bool
+}
+
+func newTally(store *lineage.Store) *tally {
+	return &tally{store: store, starts: make([]int32, store.Count(lineage.Atom))}
+}
+
+// outcomes returns those of an atom's variable.
+func (t *tally) outcomes(atom lineage.Expr) []tallied {
+	unit := t.store.Unit(atom)
+	n, start := max(len(t.store.Law(unit)), 2), &t.starts[unit.Index()]
+	if *start == 0 {
+		*start, t.units, t.all = int32(len(t.all)+1), append(t.units, unit), append(t.all, make([]tallied, n)...)
+	}
+	return t.all[*start-1:][:n]
+}
+
+// mixture is a sum of outcomes, each times its probability.
+type mixture struct {
+	given, lift dist.Estimate
+	prob        float64
+}
+
+func (m mixture) with(o tallied, prob float64) mixture {
+	return m.plus(mixture{o.given.Scaled(prob), o.lift.Scaled(prob), prob})
+}
+
+func (m mixture) plus(other mixture) mixture {
+	return mixture{m.given.Plus(other.given), m.lift.Plus(other.lift), m.prob + other.prob}
+}
+
+// between returns the effect of the variable's being among some outcomes rather than others.
+func between(in, out mixture) Effect {
+	return Effect{in.given.Scaled(1 / in.prob), out.given.Scaled(1 / out.prob), in.lift.Scaled(1 / in.prob).Plus(out.lift.Scaled(-1 / out.prob))}
+}
+
+func (t *tally) sheet(number total) *Sheet {
+	s := &Sheet{Number: number.Estimate, store: t.store, effects: make([]Effect, 0, len(t.all)), places: make([]int32, len(t.starts))}
+	var after []mixture
+	for _, unit := range t.units {
+		law, outcomes := t.store.Law(unit), t.outcomes(unit)
+		after = slices.Grow(after[:0], len(law))[:len(law)]
+		if after[len(law)-1] = (mixture{}); len(law) == 1 {
+			after[0] = mixture{}.with(outcomes[1], 1-law[0])
+		}
+		for i := len(law) - 1; i > 0; i-- {
+			after[i-1] = after[i].with(outcomes[i], law[i])
+		}
+		var before mixture
+		for i, prob := range law {
+			others := before.plus(after[i])
+			e := between(mixture{}.with(outcomes[i], 1), others)
+			if !outcomes[i].isGiven {
+				e.Present, e.Absent = s.Number.Plus(e.Change.Scaled(others.prob)), s.Number.Plus(e.Change.Scaled(-prob))
+			}
+			e.Present, e.Absent = bounded(e.Present, number.most), bounded(e.Absent, number.most)
+			if !(e.Change.Radius() < math.Inf(1)) {
+				e.Change = e.Present.Plus(e.Absent.Scaled(-1))
+			}
+			before, s.effects = before.with(outcomes[i], prob), append(s.effects, e)
+			s.places[unit.Index()+i] = int32(len(s.effects))
+		}
+	}
+	return s
+}
