@@ -143,7 +143,9 @@ func (c *Compiler) addComponent(node *dtree.Node, t terms) {
 	if !slices.ContainsFunc(t.conds, func(e lineage.Expr) bool { return !e.Is(lineage.Atom) }) {
 		kid = c.aggregate(m, t) // now in order, so a block
 	} else if kid = c.factorAggregate(m, t); kid == nil {
-		kid = c.entangled(m, t, func(t terms) *dtree.Node { return c.aggregate(m, t) })
+		kid = c.byPaths(m, t, func() *dtree.Node {
+			return c.entangled(m, t, func(t terms) *dtree.Node { return c.aggregate(m, t) })
+		})
 	}
 	if c.depth > 0 && c.exactSince(drops) {
 		c.values[key] = kid
