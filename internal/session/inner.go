@@ -145,7 +145,7 @@ func (in *inner) Answer(name string, query token.List, way nested.Way) (t storag
 	}
 	var q *execute.Query
 	if way == nested.Exactly {
-		session.settings.Confidence, session.settings.Method = 1, dist.Auto
+		session.settings.Confidence, session.settings.Method, session.settings.Cutoff = 1, dist.Auto, 0
 		q, err = st.try(plan.Options{}, nil, work)
 	} else {
 		q, err = st.answer(work)
@@ -257,7 +257,7 @@ func (st *statement) conclude(result *Result, err error) (*Result, error) {
 	if result == nil && !st.replaced() {
 		return nil, in.held.release()
 	}
-	if st.Verb == ast.Explain && in.explained.Rows != nil {
+	if st.Verb == ast.Explain && in.explained.Columns != nil {
 		if result == nil {
 			result = explained(execute.Explanation{Columns: in.explained.Columns})
 			in.explained.IncludeCertain(st.Query.String())

@@ -206,7 +206,7 @@ func (r *Replacer) overNoRows(name string, query token.List, d *domain, met map[
 	c.where = token.Made("WHERE "+outerPlace+" IN (SELECT value FROM json_each('["+strings.Join(places, ",")+"]'))", c.head[0].Pos)
 	query = slices.Concat(with, c.tokens())
 	answers, err := r.answer(name, query, Exactly)
-	if fault.Is(err, fault.Unsupported) {
+	if fault.Is(err, fault.Unsupported) || fault.Is(err, fault.TooLarge) {
 		return r.answer(name, query, AsAsked)
 	}
 	return answers, err

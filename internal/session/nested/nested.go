@@ -42,7 +42,7 @@ type Way uint8
 // The ways of answering.
 const (
 	AsAsked Way = iota // as the statement's prefix and the settings say
-	Exactly            // with no sampling
+	Exactly            // with no sampling, and no value left out
 	Stored             // by SQLite, over the stored rows
 )
 
@@ -95,14 +95,22 @@ func (r *Replacer) Replace(tokens token.List) (token.List, error) {
 	return r.expressions(tokens, env{})
 }
 
+// Calls reports whether tokens call a summary, at any depth.
+func Calls(tokens token.List) bool {
+	for i := range tokens {
+		if callsAt(tokens, i, plan.SummaryNames) {
+			return true
+		}
+	}
+	return false
+}
+
 // Mentions reports whether tokens, or the views that they read, call a summary.
 func Mentions(c *catalog.Catalog, tokens token.List) bool {
 	seen := map[*schema.Table]bool{}
 	for pending := []token.List{tokens}; len(pending) > 0; pending = pending[1:] {
-		for i := range pending[0] {
-			if callsAt(pending[0], i, plan.SummaryNames) {
-				return true
-			}
+		if Calls(pending[0]) {
+			return true
 		}
 		for _, use := range sql.Tables(pending[0]) {
 			if view := findView(c, use); view != nil && !seen[view] {

@@ -198,7 +198,9 @@ func (r *Replacer) fill(d *domain) (err error) {
 		all := storage.Stage{Columns: make([]string, len(d.refs)), Types: make([]storage.Type, len(d.refs)), Rows: [][]value.Value{make([]value.Value, len(d.refs))}}
 		for i, s := range scopes {
 			values, err := r.engine.Answer(name, queries[i], r.wayTo(s, queries[i]))
-			if err != nil {
+			if fault.Is(err, fault.Unsupported) || fault.Is(err, fault.TooLarge) {
+				return all, fault.Extend(err, ". A correlated summary needs all the values of its outer columns, which are never simulated: join a summary with GROUP BY instead")
+			} else if err != nil {
 				return all, err
 			}
 			if len(all.Rows)*len(values.Rows) > maxDomain {
