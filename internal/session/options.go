@@ -9,6 +9,7 @@ import (
 	"github.com/pqsh/pqsh/catalog"
 	"github.com/pqsh/pqsh/internal/ast"
 	"github.com/pqsh/pqsh/internal/fault"
+	"github.com/pqsh/pqsh/internal/session/nested"
 	"github.com/pqsh/pqsh/internal/storage/sqlite"
 	"github.com/pqsh/pqsh/internal/token"
 	"github.com/pqsh/pqsh/internal/value"
@@ -107,7 +108,7 @@ func (st *statement) writes() bool {
 		ast.CreateEvidence, ast.DropEvidence, ast.Analyze:
 		return !st.Temp
 	}
-	return st.Verb == ast.Change && (st.Query != nil || st.NamesVariables)
+	return st.Verb == ast.Change && (st.Query != nil || st.NamesVariables || nested.Calls(st.Tokens))
 }
 
 var errReadOnlyTransaction = fault.New(fault.Storage, "attempt to write in a read-only transaction")
