@@ -51,6 +51,9 @@ var emptyCell = dtree.Cell{Lo: 1, Empty: true}
 // group runs a Group stage. It gives a row for each cell of each group, whose
 // lineage tests that the group's aggregates fall in the cell.
 func (q *Query) group(stage *plan.Stage, t *pctable.Table, out *output) error {
+	if stage.Unlisted {
+		return q.nameGroups(stage, t, out)
+	}
 	groups, err := q.divide(stage, t)
 	if err != nil {
 		return err

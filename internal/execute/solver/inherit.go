@@ -1,6 +1,8 @@
 package solver
 
 import (
+	"maps"
+
 	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/lineage"
 )
@@ -17,6 +19,13 @@ type Inheritance struct {
 	// only on the lineage that tests the aggregate.
 	laws        map[lineage.Expr]dist.Doubt
 	approximate bool // whether any of it is more than trimming
+}
+
+// Copy returns one that later changes leave alone.
+func (in *Inheritance) Copy() Inheritance {
+	own := *in
+	own.laws = maps.Clone(in.laws)
+	return own
 }
 
 // Lack records the doubt of outcomes that have no rows.
@@ -44,11 +53,18 @@ func (in *Inheritance) passOn(d dist.Doubt) dist.Doubt {
 func (w *Worker) Inherited(conds []lineage.Expr) dist.Doubt { return w.Missing.Plus(w.LawDoubt(conds)) }
 
 // LawDoubt returns the part of that which is due to the aggregates that it tests.
-func (w *Worker) LawDoubt(conds []lineage.Expr) (total dist.Doubt) {
-	if w.laws == nil {
+func (w *Worker) LawDoubt(conds []lineage.Expr) dist.Doubt {
+	return w.doubtIn(w.compiler.Store(), conds)
+}
+
+// DoubtOf is LawDoubt for a stage that is still adding to the store.
+func (s *Solver) DoubtOf(conds []lineage.Expr) dist.Doubt { return s.doubtIn(s.Store, conds) }
+
+func (in *Inheritance) doubtIn(store *lineage.Store, conds []lineage.Expr) (total dist.Doubt) {
+	if in.laws == nil {
 		return total
 	}
-	store, seen := w.compiler.Store(), map[lineage.Expr]bool{}
+	seen := map[lineage.Expr]bool{}
 	var visit func([]lineage.Expr)
 	visit = func(conds []lineage.Expr) {
 		for _, cond := range conds {
@@ -56,7 +72,7 @@ func (w *Worker) LawDoubt(conds []lineage.Expr) (total dist.Doubt) {
 				if seen[unit] = true; unit.Kind() == lineage.Conjunction {
 					visit(store.Parts(unit))
 				} else {
-					total = total.Plus(w.laws[unit])
+					total = total.Plus(in.laws[unit])
 				}
 			}
 		}

@@ -109,12 +109,18 @@ func fairStride(n int) int {
 	}
 }
 
-// EachChance calls visit with the probability of each formula, with no error of its own.
+// EachChance calls visit with the probability of each formula. It has no error of its own,
+// unless it tests a sum that is too wide to list, and their total is then good for a mean.
 func (w *Worker) EachChance(conds []lineage.Expr, visit func(i int, chance dist.Estimate)) error {
 	tab, from, next := meter.NewTab(w.Ctx), w.spent, w.tuning.TrialWork
 	for i := range conds {
+		if w.Unlisted && w.Options.Tolerance != 0 {
+			return w.eachBounded(conds, 0, visit)
+		}
 		chance, err := w.Chance(conds[i:i+1], dist.Margin{})
-		if err == nil {
+		if fault.DetailOf(err).Cause == fault.TooWide && w.Options.Tolerance != 0 {
+			return w.eachBounded(conds, i, visit)
+		} else if err == nil {
 			err = tab.Charge(8)
 		}
 		if work, rest := w.spent-from, conds[i+1:]; err == nil && work > next {
@@ -126,6 +132,39 @@ func (w *Worker) EachChance(conds []lineage.Expr, visit func(i int, chance dist.
 			return err
 		}
 		visit(i, chance)
+	}
+	return nil
+}
+
+// eachBounded is EachChance for the formulas from some place on. Most of the unlikely
+// ones need no digits, so those are found only if the total turns out to.
+func (w *Worker) eachBounded(conds []lineage.Expr, from int, visit func(i int, chance dist.Estimate)) error {
+	const allowed = 0.45 * dist.MeanRelative
+	if w.chances == nil {
+		w.chances = map[lineage.Expr]dist.Estimate{}
+	}
+	tab, chances := meter.NewTab(w.Ctx), make([]dist.Estimate, len(conds))
+	for _, margin := range []dist.Margin{dist.Within(allowed), {Absolute: allowed, Relative: allowed}} {
+		var total dist.Estimate
+		for i := from; i < len(conds); i++ {
+			chance, known := w.chances[conds[i]]
+			err := tab.Charge(8)
+			if err == nil && !(known && margin.Holds(chance)) {
+				if chance, err = w.Chance(conds[i:i+1], margin); chance.Lo < chance.Hi {
+					w.chances[conds[i]] = chance
+				}
+			}
+			if err != nil {
+				return err
+			}
+			chances[i], total = chance, total.Plus(chance)
+		}
+		if total.Radius() <= allowed*total.Lo {
+			break
+		}
+	}
+	for i := from; i < len(conds); i++ {
+		visit(i, chances[i])
 	}
 	return nil
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/pqsh/pqsh/internal/dtree"
 	"github.com/pqsh/pqsh/internal/execute/aggregate"
 	"github.com/pqsh/pqsh/internal/fault"
+	"github.com/pqsh/pqsh/lineage"
 )
 
 // Budgets are in units of compile's work, not of time, so that a query takes
@@ -41,6 +42,11 @@ type Tree struct {
 	compile func() (*dtree.Node, error)
 	terms   *aggregate.Terms // nil for an event
 
+	// margin is that for the bins of the wide sums which the lineage tests. If it is the zero one, they are
+	// left to be listed, and open says that there are some. Once only they are in doubt, the tree is final.
+	margin      dist.Margin
+	open, final bool
+
 	shown        *dtree.Node
 	failedWithin int           // the largest budget that was too little to be exact
 	floor        float64       // of the next round of refining
@@ -49,7 +55,9 @@ type Tree struct {
 }
 
 func (w *Worker) newTree(inherited dist.Doubt, terms *aggregate.Terms, compile func() (*dtree.Node, error)) *Tree {
-	return &Tree{Inherited: inherited, w: w, compile: compile, terms: terms, failedWithin: -1, floor: 0.1, known: dist.Estimate{P: 0.5, Hi: 1}}
+	t := &Tree{Inherited: inherited, w: w, compile: compile, terms: terms, failedWithin: -1, floor: 0.1, known: dist.Estimate{P: 0.5, Hi: 1}}
+	t.margin.Relative = w.Margin().Relative / 2
+	return t
 }
 
 // Aggregate returns the tree of some terms. It does no work yet.
@@ -57,7 +65,9 @@ func (w *Worker) Aggregate(t aggregate.Terms) *Tree {
 	if tree := w.posteriorTree(t); tree != nil {
 		return tree
 	}
-	return w.newTree(w.Inherited(t.Conds), &t, func() (*dtree.Node, error) { return w.compiler.Aggregate(t.Monoid, t.Conds, t.Codes) })
+	return w.newTree(w.Inherited(t.Conds), &t, func() (*dtree.Node, error) {
+		return w.compiler.Aggregate(t.Monoid, w.unguarded(t.Conds), t.Codes)
+	})
 }
 
 // Given returns a tree that is as good as it will get.
@@ -80,18 +90,34 @@ func (t *Tree) try(budget int, floor float64) (ok bool, err error) {
 	} else if err != nil {
 		return false, err
 	}
-	own := dist.Doubt{Margin: dist.Within(slack), How: dist.Approximated}
-	if t.terms != nil {
-		t.known.Hi = min(t.known.Hi, slack)
+	wasOpen := t.open
+	node, own, err := t.withoutSwitches(node)
+	if err != nil {
+		return false, err
+	}
+	if own = own.Plus(dist.Doubt{Margin: dist.Within(slack), How: dist.Approximated}); t.terms != nil {
+		t.known.Hi = min(t.known.Hi, own.Absolute)
 	} else if chance, err := t.w.Evaluator.Chance(node); err != nil {
 		return false, err
-	} else if t.known = own.Widen(dist.Exactly(chance.P)).Narrowed(t.known); slack <= 1e-12*chance.P {
+	} else if t.known = own.Widen(dist.Exactly(chance.P)).Narrowed(t.known); own.Absolute <= 1e-12*chance.P {
 		own = dist.Doubt{} // not worth another try
 	}
-	if t.Node == nil || own.Absolute < t.Own.Absolute {
-		t.Node, t.Own = node, own
+	if t.Node == nil || wasOpen || own.Absolute < t.Own.Absolute {
+		t.Node, t.Own, t.final = node, own, slack == 0
 	}
 	return true, nil
+}
+
+// withoutSwitches returns a compiled tree with its wide sums bounded, as far as the margin allows.
+func (t *Tree) withoutSwitches(node *dtree.Node) (*dtree.Node, dist.Doubt, error) {
+	if t.w.compiler.Store().Count(lineage.Whole) == 0 {
+		return node, dist.Doubt{}, nil
+	}
+	s := t.w.switchesOf(node)
+	if t.open = len(s.wide) > 0 && t.margin.Absolute == 0 && t.w.Options.Tolerance != 0; t.open || s.err != nil {
+		return node, dist.Doubt{}, s.err
+	}
+	return s.bounded(node, t.margin.Scaled(0.95))
 }
 
 // exactly reports whether the tree is exact, or can be made so within a budget.
@@ -105,7 +131,9 @@ func (t *Tree) exactly(budget int) (ok bool, err error) {
 	return ok, err
 }
 
-func (t *Tree) within(absolute float64) bool { return t.Node != nil && t.Own.Absolute <= absolute }
+func (t *Tree) within(absolute float64) bool {
+	return t.Node != nil && t.Own.Absolute <= absolute && !(t.open && t.margin.Absolute > 0)
+}
 
 // Easy reports whether the tree can be exact at little cost.
 func (t *Tree) Easy() (bool, error) {
@@ -152,7 +180,7 @@ func (t *Tree) show() {
 // It reports false if the lineage is to be sampled.
 func (t *Tree) compileWithin(absolute float64, maySample bool) (compiled bool, err error) {
 	w := t.w
-	maySample = maySample && absolute > 0 && w.Risk > 0
+	maySample, t.margin.Absolute = maySample && absolute > 0 && w.Risk > 0, absolute
 	switch forced := maySample && w.Options.Method == dist.Sample; {
 	case t.within(absolute):
 		return true, nil
@@ -161,8 +189,14 @@ func (t *Tree) compileWithin(absolute float64, maySample bool) (compiled bool, e
 	case forced:
 		return false, nil
 	}
+	if ok, err := t.byChances(absolute); ok || err != nil {
+		return ok, err
+	}
 	if ok, err := t.exactly(w.tuning.EasyWork); ok || err != nil {
 		return ok, err
+	}
+	if w.Unlisted {
+		return t.lastTry()
 	}
 	if t.terms == nil { // bounds on the whole formula are cheap as a rule, and often enough
 		if _, err := t.try(boundsWork, math.Inf(1)); err != nil || t.within(0) || t.within(absolute) && w.Options.Tolerance > 0 {
@@ -195,6 +229,18 @@ func (t *Tree) compileWithin(absolute float64, maySample bool) (compiled bool, e
 		return false, t.refuseExact()
 	}
 	return t.refine(absolute, maySample)
+}
+
+// lastTry is the second try at lineage over aggregates that were not listed. Tests have next to
+// no bounds to refine, and the query can still be answered by listing, so it is a short one.
+func (t *Tree) lastTry() (compiled bool, err error) {
+	if t.w.hard == 0 {
+		return false, errHard
+	}
+	if compiled, err = t.exactly(t.w.budget.Compile / 5); !compiled && err == nil {
+		err = errManyTests
+	}
+	return compiled, err
 }
 
 // refine compiles ever more of the tree, until its error is within a margin.
@@ -246,7 +292,7 @@ func (t *Tree) round(budget int) (work int, ok bool, err error) {
 // Tighten tries, within the group's budget, to bring the tree's own doubt down to
 // a margin. It reports whether there is a better Node.
 func (t *Tree) Tighten(absolute float64) (better bool, err error) {
-	if t.within(absolute) || t.Own.How&dist.Sampled != 0 {
+	if t.within(absolute) || t.final || t.Own.How&dist.Sampled != 0 {
 		return false, nil
 	} else if t.w.hard == 0 {
 		return false, errHard

@@ -1,0 +1,252 @@
+package solver
+
+import (
+	"math"
+	"slices"
+
+	"github.com/pqsh/pqsh/internal/dist"
+	"github.com/pqsh/pqsh/internal/dtree"
+	"github.com/pqsh/pqsh/internal/fault"
+	"github.com/pqsh/pqsh/lineage"
+)
+
+// A guard is a conjunct which says that a group has a row, so that it exists or its sum
+// is not NULL. Beside a test of the same rows, it would be expanded a row at a time.
+
+// conjunctsOf opens a conjunction, and those in it.
+func conjunctsOf(store *lineage.Store, e lineage.Expr) (conjuncts []lineage.Expr) {
+	for queue := []lineage.Expr{e}; len(queue) > 0; queue = queue[1:] {
+		if queue[0].Is(lineage.Conjunction) {
+			queue = append(queue, store.Parts(queue[0])...)
+		} else if !slices.Contains(conjuncts, queue[0]) {
+			conjuncts = append(conjuncts, queue[0])
+		}
+	}
+	return conjuncts
+}
+
+// isGuard reports whether a conjunct is a disjunction that outlasts the compiler's formulas.
+func (w *Worker) isGuard(e lineage.Expr) bool {
+	return e.Not().Is(lineage.Conjunction) && e != lineage.False && e.Index() < w.Store.Count(lineage.Conjunction)
+}
+
+// hasRow reports whether a formula is one of a guard's.
+func hasRow(store *lineage.Store, guard, row lineage.Expr) bool {
+	_, found := slices.BinarySearch(store.Parts(guard.Plain()), row.Not())
+	return found
+}
+
+// implies reports whether a conjunct plainly holds only where a guard does.
+func (w *Worker) implies(store *lineage.Store, e, guard lineage.Expr) bool {
+	lacked := func(row lineage.Expr) bool { return !hasRow(store, guard, row) }
+	if own, ok := w.implied[e]; ok {
+		e = own
+	}
+	switch {
+	case e == guard || !lacked(e):
+		return true
+	case e.Is(lineage.Test):
+		unit := store.Unit(e)
+		return !slices.ContainsFunc(store.Parts(unit), lacked) && !store.Aggregate(unit).Cells[store.Outcome(e)].Empty
+	}
+	return w.isGuard(e) && !slices.ContainsFunc(store.Parts(e.Plain()), func(part lineage.Expr) bool { return lacked(part.Not()) })
+}
+
+// needed returns the conjuncts of a formula, but for the guards that others imply. It reports whether there were any.
+func (w *Worker) needed(store *lineage.Store, e lineage.Expr) (conjuncts []lineage.Expr, fewer bool) {
+	conjuncts = conjunctsOf(store, e)
+	for i := len(conjuncts) - 1; i >= 0; i-- {
+		if guard := conjuncts[i]; w.isGuard(guard) && slices.ContainsFunc(conjuncts, func(e lineage.Expr) bool { return e != guard && w.implies(store, e, guard) }) {
+			conjuncts, fewer = slices.Delete(conjuncts, i, i+1), true
+		}
+	}
+	return conjuncts, fewer
+}
+
+// unguarded returns formulas without the guards that they do not need.
+func (w *Worker) unguarded(conds []lineage.Expr) []lineage.Expr {
+	if !w.Unlisted {
+		return conds
+	}
+	store, conds := w.compiler.Store(), slices.Clone(conds)
+	for i, cond := range conds {
+		if !cond.Is(lineage.Conjunction) {
+			continue
+		} else if conjuncts, fewer := w.needed(store, cond); fewer {
+			conds[i] = store.And(conjuncts...)
+		}
+	}
+	return conds
+}
+
+// entangledGuard finds a guard of several rows, some of which the tests have too.
+func (w *Worker) entangledGuard(store *lineage.Store, conjuncts, tests []lineage.Expr) (guard lineage.Expr, found bool) {
+	for _, guard := range conjuncts {
+		shares := func(test lineage.Expr) bool {
+			return slices.ContainsFunc(store.Parts(store.Unit(test)), func(row lineage.Expr) bool { return hasRow(store, guard, row) })
+		}
+		if w.isGuard(guard) && len(store.Parts(guard.Plain())) > w.tuning.FewRows/4 && slices.ContainsFunc(tests, shares) {
+			return guard, true
+		}
+	}
+	return lineage.True, false
+}
+
+// byGuard takes a conjunction without a guard, less the worlds that have none of its rows.
+func (w *Worker) byGuard(f formula, tests []lineage.Expr, margin dist.Margin) (_ dist.Estimate, ok bool, err error) {
+	store := w.compiler.Store()
+	conjuncts, fewer := w.needed(store, f(store))
+	guard, found := w.entangledGuard(store, conjuncts, tests)
+	if len(conjuncts) == 1 {
+		guard, found = lineage.True, false
+	}
+	rest := formula(func(store *lineage.Store) lineage.Expr {
+		conjuncts, _ := w.needed(store, f(store))
+		return store.And(slices.DeleteFunc(conjuncts, func(e lineage.Expr) bool { return e == guard })...)
+	})
+	if !found && !fewer {
+		return dist.Estimate{}, false, nil
+	} else if !found {
+		chance, err := w.chanceOf(rest, margin)
+		return chance, true, err
+	}
+	none, err := w.chanceOf(just(guard.Not()), margin)
+	if err != nil {
+		return dist.Estimate{}, false, err
+	}
+	each := margin.Scaled(0.45)
+	if none.Hi < margin.Absolute/100 {
+		each = margin.Scaled(0.85)
+	}
+	whole, err := w.chanceOf(rest, each)
+	if err != nil || none.Hi <= max(dist.ExactWithin/10*whole.P, whole.Radius()/10) {
+		whole.Lo -= none.Hi
+		return whole.Clamped(), true, err
+	}
+	lost, err := w.chanceOf(rest.replacing(func(store *lineage.Store, test lineage.Expr, _ bool) lineage.Expr {
+		return w.lacking(store, test, guard)
+	}).and(just(guard.Not())), each)
+	return without(whole, lost), true, err
+}
+
+// lacking returns what a test is where a guard does not hold.
+func (w *Worker) lacking(store *lineage.Store, test, guard lineage.Expr) lineage.Expr {
+	if w.implies(store, test, guard) {
+		return lineage.False
+	}
+	a := store.Aggregate(store.Unit(test))
+	var conds []lineage.Expr
+	var codes []int64
+	for i, cond := range a.Conds {
+		if !hasRow(store, guard, cond) {
+			conds, codes = append(conds, cond), append(codes, a.Codes[i])
+		}
+	}
+	switch len(conds) {
+	case 0:
+		return truth(a.Cells[store.Outcome(test)].Empty)
+	case len(a.Conds):
+		return test
+	}
+	return store.Falls(store.Vary(store.Unit(test), conds, codes), store.Outcome(test))
+}
+
+// sharingTests returns the places of two conjuncts that test sums with a row in common.
+func sharingTests(store *lineage.Store, conjuncts []lineage.Expr) (places []int) {
+	owners := map[lineage.Expr]int{}
+	for i, e := range conjuncts {
+		if e.Kind() != lineage.Test || store.Aggregate(store.Unit(e)).Monoid.Op != dtree.Sum {
+			continue
+		}
+		for _, row := range store.Parts(store.Unit(e)) {
+			if owner, seen := owners[row]; seen && store.Unit(conjuncts[owner]) != store.Unit(e) && row != lineage.True {
+				return []int{owner, i}
+			}
+			owners[row] = i
+		}
+	}
+	return nil
+}
+
+// byLikelyTest serves a conjunction of two tests of the same rows, if one all but surely
+// holds or fails. Otherwise it tries them jointly.
+func (w *Worker) byLikelyTest(f formula, tests []lineage.Expr, margin dist.Margin) (_ dist.Estimate, ok bool, err error) {
+	store := w.compiler.Store()
+	if len(tests) < 2 {
+		return dist.Estimate{}, false, nil
+	}
+	conjuncts := conjunctsOf(store, f(store))
+	places := sharingTests(store, conjuncts)
+	if places == nil || slices.ContainsFunc(places, func(i int) bool { return conjuncts[i].Index() >= w.Store.Count(lineage.Test) }) {
+		return dist.Estimate{}, false, nil
+	}
+	pair := [2]lineage.Expr{conjuncts[places[0]], conjuncts[places[1]]}
+	best := dist.Estimate{P: 0.5, Hi: 1, How: dist.Approximated}
+	for _, test := range pair {
+		fails, err := w.chanceOf(just(test.Not()), share(margin, 4))
+		if err != nil {
+			return best, false, err
+		}
+		rest, err := w.chanceOf(f.replacing(func(_ *lineage.Store, other lineage.Expr, _ bool) lineage.Expr {
+			if other == test.Plain() {
+				return truth(!test.Negated())
+			}
+			return other
+		}), share(margin, 2))
+		if err != nil {
+			return best, false, err
+		}
+		own := dist.Estimate{Lo: rest.Lo - fails.Hi, Hi: rest.Hi, How: rest.How | dist.Approximated}.Clamped()
+		own.P = max(rest.P-fails.P/2, own.Hi/2)
+		if best = best.Narrowed(own.Clamped()); best.Exact() || !rest.Exact() && margin.Holds(best) {
+			return best, true, nil
+		}
+	}
+	joint, ok, err := w.jointly(f, pair, margin)
+	if ok && err == nil {
+		return joint.Narrowed(best), true, nil
+	} else if err != nil && !fault.Is(err, fault.TooLarge) {
+		return best, false, err
+	}
+	few := len(w.Store.Parts(w.Store.Unit(pair[0]))) <= w.tuning.FewRows
+	return best, !few && margin.Absolute > 0 && best.Radius() <= margin.Absolute, nil
+}
+
+// byChances makes the tree of independent terms from the chance of each, if some need the
+// rules for tests. It reports whether it did.
+func (t *Tree) byChances(absolute float64) (bool, error) {
+	w, store := t.w, t.w.compiler.Store()
+	if !w.Unlisted || t.terms == nil || w.Conditioned(t.terms.Conds) || !slices.ContainsFunc(t.terms.Conds, func(cond lineage.Expr) bool {
+		tests := testsIn(store, []lineage.Expr{cond})
+		if tests == nil {
+			return false
+		}
+		conjuncts, _ := w.needed(store, cond)
+		_, guarded := w.entangledGuard(store, conjuncts, tests)
+		return guarded || len(tests) > 1
+	}) {
+		return false, nil
+	}
+	var each [][]lineage.Expr
+	for i := range t.terms.Conds {
+		each = append(each, t.terms.Conds[i:i+1])
+	}
+	if !w.compiler.Independent(each) {
+		return false, nil
+	}
+	node, own := &dtree.Node{Kind: dtree.Combine, Monoid: t.terms.Monoid}, dist.Doubt{}
+	for i, cond := range t.terms.Conds {
+		chance, err := w.chanceOf(just(cond), share(t.margin, float64(len(each))))
+		if err != nil {
+			return false, err
+		}
+		leaf, doubt := leafOf(chance)
+		if leaf.Probs != nil {
+			node.Values, node.Probs = append(node.Values, t.terms.Codes[i]), append(node.Probs, leaf.Probs[0])
+			doubt.Relative = math.Max(doubt.Relative, doubt.Absolute/(1-leaf.Probs[0]+math.SmallestNonzeroFloat64))
+		}
+		own = own.Plus(doubt)
+	}
+	t.Node, t.Own, t.final = node, own, true
+	return own.Absolute <= absolute || own.How.OnlyTrimmed(), nil
+}

@@ -1,0 +1,121 @@
+package execute
+
+import (
+	"slices"
+
+	"github.com/pqsh/pqsh/internal/dist"
+	"github.com/pqsh/pqsh/internal/execute/aggregate"
+	"github.com/pqsh/pqsh/internal/execute/pctable"
+	"github.com/pqsh/pqsh/internal/execute/unlisted"
+	"github.com/pqsh/pqsh/internal/fault"
+	"github.com/pqsh/pqsh/internal/plan"
+	"github.com/pqsh/pqsh/internal/storage"
+	"github.com/pqsh/pqsh/internal/tuning"
+	"github.com/pqsh/pqsh/internal/value"
+	"github.com/pqsh/pqsh/lineage"
+)
+
+// A plan whose inner aggregates need not be listed is run so at first. They are listed after
+// all if that turns out to be little work, since all is then exact, or if it is refused.
+
+// mayList reports whether listing might answer what was refused with an error.
+func mayList(err error) bool {
+	return (fault.Is(err, fault.TooLarge) || fault.Is(err, fault.Unsupported)) && fault.DetailOf(err).Cause != fault.Final
+}
+
+// runStages runs those before the answers.
+func (q *Query) runStages() error {
+	if q.unlisted = nil; q.Plan.Unlisted() {
+		before, judged := q.solver.Inheritance.Copy(), q.accuracy
+		q.unlisted, q.solver.Unlisted, q.accuracy = unlisted.New(q.solver), true, &accuracy{settings: q.settings}
+		q.unlisted.Evidence = q.isEvidence
+		err := q.materialiseAll()
+		if q.accuracy = judged; err == nil && q.unlisted.Listing > float64(tuning.Of(q.ctx).ListOutcomes) {
+			q.accuracy.lacks(q.solver.Missing.Plus(dist.Doubt{Margin: dist.Within(q.unlisted.Settled), How: dist.Trimmed}))
+			return nil
+		} else if err != nil && !mayList(err) {
+			return err
+		}
+		if err := q.temp.drop(); err != nil {
+			return err
+		}
+		q.Plan.List()
+		q.unlisted, q.solver.Inheritance, q.listings = nil, before, nil
+	}
+	q.solver.Unlisted = slices.ContainsFunc(q.Plan.WithEvidence(), (*plan.Plan).Unlisted)
+	return q.materialiseAll()
+}
+
+func (q *Query) materialiseAll() error {
+	for _, stage := range q.Plan.Stages {
+		if err := q.materialise(stage); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// listInstead turns to the plans that list all values, if they might answer what was refused. It reports whether it did.
+func (q *Query) listInstead(refusal error) bool {
+	plans := q.Plan.WithEvidence()
+	if !mayList(refusal) || !slices.ContainsFunc(plans, (*plan.Plan).Unlisted) {
+		return false
+	}
+	for _, p := range plans {
+		p.List()
+	}
+	return true
+}
+
+// nameGroups runs a Group stage that is not listed.
+func (q *Query) nameGroups(stage *plan.Stage, t *pctable.Table, out *output) error {
+	if err := checkFixed(stage, t); err != nil {
+		return err
+	}
+	listing := 0.0
+	for g := range t.Groups() {
+		rows, err := aggregate.Deduplicate(q.ctx, stage.Aggregates, t.Rows(g), out.store)
+		if err != nil {
+			return err
+		}
+		names, exists, listed, err := q.unlisted.Group(stage.Aggregates, rows, stage.OneRow)
+		if err != nil {
+			return err
+		}
+		variants, _ := t.Variants(g)
+		shown := []lineage.Expr{exists}
+		if listing += listed; len(variants) > 1 {
+			shown = out.representatives(variants)
+		}
+		for v, variant := range variants {
+			out.add(shown[v], variant.Tuple, names)
+		}
+	}
+	q.unlisted.Listing = max(q.unlisted.Listing, listing)
+	if stage.OneRow && stage.Domain != nil {
+		var none []value.Value
+		for _, a := range stage.Aggregates {
+			none = append(none, value.String(aggregate.EmptyValue(a.Func).SQL()))
+		}
+		for _, key := range q.unanswered(stage, t) {
+			out.add(lineage.True, key, none)
+		}
+	}
+	return nil
+}
+
+// compare runs a Compare stage, and returns the types of its columns.
+func (q *Query) compare(t *pctable.Table, out *output) ([]storage.Type, error) {
+	texts := make([]string, t.Groups())
+	for g := range texts {
+		texts[g] = t.At(g, 0).Text()
+	}
+	truths, err := q.unlisted.Compare(texts)
+	for g, truth := range truths {
+		text := t.Tuple(nil, g)
+		out.add(truth.True, text, []value.Value{value.Int(1)})
+		out.add(truth.False, text, []value.Value{value.Int(0)})
+		out.add(truth.Null, text, []value.Value{{}})
+	}
+	return []storage.Type{{Affinity: storage.Text}, numeric}, err
+}

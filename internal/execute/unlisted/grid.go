@@ -1,0 +1,207 @@
+package unlisted
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"github.com/pqsh/pqsh/internal/dist"
+	"github.com/pqsh/pqsh/internal/fault"
+	"github.com/pqsh/pqsh/internal/meter"
+	"github.com/pqsh/pqsh/internal/parallel"
+)
+
+// grid has the runners' tails at some edges, of which the first is below all values and the last above.
+type grid struct {
+	field []entrant
+	edges []int64
+	// tails[e][i] bounds the probability that runner i is there, with a value from edge e on.
+	tails [][]dist.Estimate
+}
+
+const (
+	// firstCells is how many a grid starts with, and mostParts how many one is cut into at once.
+	firstCells, mostParts = 64, 32
+	// mostTails limits the edges times the runners, and finestTail how well a tail is to be known.
+	mostTails, finestTail = 1 << 23, 1e-6
+	// likelyPlace is the least probability of a place for whose relative margin the grid is refined.
+	likelyPlace = 0.005
+)
+
+// onGrid is standings within a margin. It cuts the cells in which the bounds lose most,
+// and asks more of the tails once those no longer matter.
+func onGrid(ctx context.Context, field []entrant, t *tally, ties Ties, bounds []int, margin dist.Margin) ([][]dist.Estimate, error) {
+	if margin.Absolute == 0 {
+		return nil, ErrMustList
+	}
+	lo, hi := int64(math.MaxInt64), int64(math.MinInt64)
+	for _, e := range field {
+		least, most := e.extent()
+		lo, hi = min(lo, least+e.offset), max(hi, most+e.offset+1)
+	}
+	g, within := &grid{field: field}, margin.At(likelyPlace)/2
+	fresh := append(cutInto(nil, lo, hi, firstCells), lo, hi)
+	var best [][]dist.Estimate
+	for len(g.edges)+len(fresh) <= mostTails/len(field) {
+		if err := g.add(ctx, fresh, within); fault.Is(err, fault.TooLarge) && best != nil {
+			break
+		} else if err != nil {
+			return nil, err
+		}
+		places, losses, err := g.integrate(ctx, t, ties, bounds)
+		if err != nil {
+			return nil, err
+		}
+		excess, widest, lost, roots := 0.0, 0.0, 0.0, 0.0
+		for _, place := range slices.Concat(places...) {
+			excess, widest = max(excess, place.Radius()/margin.At(max(place.Lo, likelyPlace))), max(widest, place.Radius())
+		}
+		if widest <= margin.Absolute {
+			best = places
+		}
+		if excess <= 1 {
+			break
+		}
+		for _, loss := range losses {
+			lost, roots = lost+loss, roots+math.Sqrt(loss)
+		}
+		// A cell that is cut in n parts loses 1/n as much, so the fewest cuts go by the roots of the losses.
+		fresh = nil
+		for c := 0; c < len(losses) && lost > margin.Absolute/4; c++ {
+			parts := math.Sqrt(losses[c]) * roots / max(lost/excess/1.5, min(lost/2, margin.Absolute))
+			fresh = cutInto(fresh, g.edges[c], g.edges[c+1], int64(min(math.Ceil(parts), mostParts)))
+		}
+		if fresh == nil {
+			if within /= min(2*excess, 8); within < finestTail {
+				break
+			}
+			fresh, g.edges, g.tails = g.edges, nil, nil
+		}
+	}
+	if best == nil {
+		return nil, ErrMustList
+	}
+	return best, nil
+}
+
+// cutInto appends the edges that cut the codes from lo up to hi into so many parts, or into single ones.
+func cutInto(edges []int64, lo, hi, parts int64) []int64 {
+	parts = min(parts, hi-lo)
+	for k := int64(1); k < parts; k++ {
+		edges = append(edges, lo+(hi-lo)/parts*k)
+	}
+	return edges
+}
+
+// add finds the tails at more edges, each within a radius.
+func (g *grid) add(ctx context.Context, edges []int64, within float64) error {
+	const tailBytes = 32
+	if err := meter.Reserve(ctx, tailBytes*len(edges)*len(g.field)); err != nil {
+		return err
+	}
+	slices.Sort(edges)
+	tails := make([][]dist.Estimate, len(edges))
+	for e := range tails {
+		tails[e] = make([]dist.Estimate, len(g.field))
+	}
+	err := parallel.Each(len(g.field), func(i int) error {
+		own, shifted := g.field[i], make([]int64, len(edges))
+		for e, edge := range edges {
+			shifted[e] = edge - own.offset
+		}
+		h, err := own.variable.HistogramWithin(shifted, dist.Need{Margin: dist.Within(within), Cumulative: true, Probe: true})
+		if err != nil {
+			return err
+		}
+		least, most := own.extent()
+		for e, edge := range shifted {
+			tail := dist.Doubt{Margin: dist.Within(h.Trimmed + 1e-14), How: dist.Approximated}.Widen(dist.Exactly(1 - own.absent).Minus(h.Bins[e]))
+			if edge > most {
+				tail = dist.Estimate{}
+			} else if edge <= least {
+				tail = dist.Exactly(1 - own.absent)
+			}
+			tails[e][i] = tail
+		}
+		return nil
+	})
+	for e, edge := range edges {
+		at, _ := slices.BinarySearch(g.edges, edge)
+		g.edges, g.tails = slices.Insert(g.edges, at, edge), slices.Insert(g.tails, at, tails[e])
+	}
+	return err
+}
+
+// extent returns codes between which its sum is sure to lie, without its offset.
+func (r runner) extent() (least, most int64) {
+	least, most = -r.slack, r.slack
+	for _, code := range r.codes {
+		least, most = least+min(code, 0), most+max(code, 0)
+	}
+	return least, most
+}
+
+// integrate bounds the places, and says how much of the gap is due to the width of each cell.
+//
+// The chance that fewer than k are ahead grows with a runner's value. Summed by parts, its
+// mean is the runner's tail at each edge times the step that the chance takes there.
+func (g *grid) integrate(ctx context.Context, t *tally, ties Ties, bounds []int) (places [][]dist.Estimate, losses []float64, err error) {
+	n := len(g.field)
+	losses, sums := make([]float64, len(g.edges)-1), [2][]float64{}
+	err = parallel.Each(2, func(upper int) error {
+		t, tab := newTally(n, t.most), meter.NewTab(ctx)
+		from, above, last := make([]dist.Chance, n), make([]dist.Chance, n), make([]float64, n*len(bounds))
+		sums[upper] = make([]float64, n*len(bounds))
+		end := func(e dist.Estimate, high bool) float64 {
+			if high {
+				return e.Hi
+			}
+			return e.Lo
+		}
+		for c := range losses {
+			for i := range n {
+				p, q := end(g.tails[c][i], upper == 0), end(g.tails[c+1][i], upper == 0)
+				from[i], above[i] = dist.Chance{P: p, Q: 1 - p}, dist.Chance{P: q, Q: 1 - q}
+			}
+			single := g.edges[c+1] == g.edges[c]+1
+			if single {
+				t.atValue(from, above, ties)
+			} else {
+				t.atValue(from, above, [2]Ties{Mutual, Shared}[upper])
+			}
+			for i := range n {
+				law, fewer, mass := t.without(i), 0.0, g.tails[c][i].P-g.tails[c+1][i].P
+				for k, ahead := 0, 0; k < len(bounds); k++ {
+					for ; ahead < bounds[k]; ahead++ {
+						fewer += law[ahead]
+					}
+					step := fewer - last[i*len(bounds)+k]
+					sums[upper][i*len(bounds)+k] += step * end(g.tails[c][i], step > 0 == (upper == 1))
+					if last[i*len(bounds)+k] = fewer; upper == 1 && !single {
+						losses[c] = max(losses[c], step*mass)
+					}
+				}
+			}
+			if err := tab.Charge(n * (t.most + 1) * (t.most + 1)); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	for i := 0; i < n && err == nil; i++ {
+		var own []dist.Estimate
+		var before dist.Estimate
+		for k := range len(bounds) + 1 {
+			upTo := dist.Exactly(1 - g.field[i].absent)
+			if k < len(bounds) {
+				lo, hi := sums[0][i*len(bounds)+k], sums[1][i*len(bounds)+k]
+				upTo = dist.Estimate{Lo: lo - 1e-12*hi, Hi: hi * (1 + 1e-12), How: dist.Approximated}
+			}
+			place := upTo.Minus(before)
+			place.P = place.Lo/2 + place.Hi/2
+			own, before = append(own, place), upTo
+		}
+		places = append(places, append(own, dist.Exactly(g.field[i].absent)))
+	}
+	return places, losses, err
+}

@@ -1,0 +1,357 @@
+package unlisted
+
+import (
+	"fmt"
+	"maps"
+	"math"
+	"math/big"
+	"slices"
+	"sort"
+
+	"github.com/pqsh/pqsh/internal/dist"
+	"github.com/pqsh/pqsh/internal/dtree"
+	"github.com/pqsh/pqsh/internal/execute/aggregate"
+	"github.com/pqsh/pqsh/internal/execute/solver"
+	"github.com/pqsh/pqsh/internal/meter"
+	"github.com/pqsh/pqsh/internal/tuning"
+	"github.com/pqsh/pqsh/lineage"
+)
+
+var sumMonoid = &dtree.Monoid{Op: dtree.Sum}
+
+// mostCodes is what the magnitudes of a sum's codes may add up to.
+const mostCodes = 1 << 60
+
+// scale says what the codes of each of some terms are multiplied by, to be added up.
+type scale struct {
+	terms []term
+	unit  *big.Rat
+	// wholes has the multiples, unless the results would be too large. They are then rounded.
+	wholes  []int64
+	factors []float64
+	// slack is how many codes the sum may be from its value.
+	slack int64
+}
+
+// unitOf returns the largest unit in which the terms and constants of some numbers are
+// whole, or else the least power of two in which they fit.
+func unitOf(numbers ...*number) *big.Rat {
+	numerator, denominator, magnitude := new(big.Int), big.NewInt(1), 0.0
+	divide := func(step *big.Rat) {
+		numerator.GCD(nil, nil, numerator, step.Num())
+		shared := new(big.Int).GCD(nil, nil, denominator, step.Denom())
+		denominator.Mul(denominator, shared.Quo(step.Denom(), shared))
+	}
+	for _, n := range numbers {
+		divide(n.constant)
+		for _, t := range n.terms {
+			divide(new(big.Rat).Mul(t.factor, t.unit))
+		}
+		magnitude = max(magnitude, n.magnitude())
+	}
+	if numerator.Sign() == 0 {
+		return big.NewRat(1, 1)
+	}
+	unit := new(big.Rat).SetFrac(numerator, denominator)
+	if size, _ := unit.Float64(); magnitude/size <= mostCodes || magnitude == 0 {
+		return unit
+	}
+	_, exponent := math.Frexp(min(magnitude, math.MaxFloat64) / mostCodes)
+	return unit.SetFloat64(math.Ldexp(1, exponent))
+}
+
+// scaleOf returns the scale of a number's terms in a unit.
+func scaleOf(n *number, unit *big.Rat) (*scale, error) {
+	s, rounded, slack := &scale{terms: n.terms, unit: unit}, false, 0.0
+	for _, t := range n.terms {
+		multiple := new(big.Rat).Mul(t.factor, t.unit)
+		factor, _ := multiple.Quo(multiple, unit).Float64()
+		rounded = rounded || !multiple.IsInt() || !multiple.Num().IsInt64()
+		s.wholes, s.factors, slack = append(s.wholes, multiple.Num().Int64()), append(s.factors, factor), slack+math.Abs(factor)*float64(t.slack)
+	}
+	for i := 0; rounded && i < len(n.terms); i++ {
+		s.wholes, slack = nil, slack+float64(len(n.terms[i].codes))/2+1
+	}
+	if size, _ := unit.Float64(); rounded || n.blurred {
+		slack += 1 + 2e-14*n.magnitude()/size
+	}
+	if s.slack = int64(math.Ceil(slack)); !(slack < mostCodes/4) {
+		return nil, ErrMustList
+	}
+	return s, nil
+}
+
+// codes returns those of each term in turn or, if the terms all have the same rows, added up.
+func (s *scale) codes(same bool) (codes []int64) {
+	for k, t := range s.terms {
+		from := 0
+		if !same || k == 0 {
+			from, codes = len(codes), append(codes, make([]int64, len(t.codes))...)
+		}
+		for i, code := range t.codes {
+			if s.wholes != nil {
+				codes[from+i] += code * s.wholes[k]
+			} else {
+				codes[from+i] += int64(math.Round(float64(code) * s.factors[k]))
+			}
+		}
+	}
+	return codes
+}
+
+// ladder is the tests of one linear combination, or of its ratio to a sum, against thresholds.
+type ladder struct {
+	*number
+	conds []lineage.Expr
+	same  bool // whether all the terms have the same rows, which conds then has once
+	// some is the guard that says that one of the rows is present, or else True.
+	some      lineage.Expr
+	inherited dist.Doubt
+	// Unless it is a ratio, all the rungs have one scale and these codes, whose sums are from lo to hi.
+	*scale
+	codes  []int64
+	lo, hi int64
+	rungs  map[string]*rung
+}
+
+// rung is the tests of the value's being short of a threshold, and of its being beyond it.
+type rung struct {
+	tests [2]lineage.Expr
+	at    *big.Rat
+	above bool // if the threshold itself is short
+	edge  int64
+	slack int64
+}
+
+// beyond returns the truth of a number's terms and constant, over a sum if there is one,
+// being more than a threshold or, unless above, equal to it.
+func (vs *Values) beyond(n *number, over *sum, at *big.Rat, above bool) (Truth, error) {
+	n, turned := new(*n), false
+	if n.over = over; over == nil {
+		at, n.constant = new(big.Rat).Sub(at, n.constant), new(big.Rat)
+		lead := slices.IndexFunc(n.terms, func(t term) bool { return t.factor.Sign() != 0 })
+		if lead < 0 && !n.blurred {
+			return vs.sure(at.Sign() < 0 || at.Sign() == 0 && !above, n.guards...), nil
+		} else if lead < 0 {
+			return unknown, ErrMustList
+		}
+		factor := new(big.Rat).Inv(n.terms[lead].factor)
+		n, turned = n.scaled(factor), factor.Sign() < 0
+		at.Mul(at, factor)
+	}
+	l, err := vs.ladderOf(n)
+	if err != nil {
+		return unknown, err
+	}
+	r, err := vs.rungOf(l, at, above != turned)
+	if err != nil {
+		return unknown, err
+	}
+	others := slices.DeleteFunc(slices.Clone(n.guards), func(guard lineage.Expr) bool { return guard == l.some })
+	truth := Truth{vs.store.And(append(others, r.tests[1])...), vs.store.And(append(others, r.tests[0])...), vs.store.And(n.guards...).Not()}
+	if turned {
+		truth = truth.not()
+	}
+	return truth, nil
+}
+
+func (vs *Values) ladderOf(n *number) (_ *ladder, err error) {
+	key := fmt.Sprint(n.key(), n.constant, n.guards, n.blurred)
+	sums := slices.Clip(n.terms)
+	if n.over != nil {
+		key, sums = fmt.Sprint(key, "/", n.over.id), append(sums, term{sum: n.over})
+	}
+	if l := vs.ladders[key]; l != nil {
+		return l, nil
+	}
+	l := &ladder{number: n, conds: sums[0].conds, some: sums[0].some, rungs: map[string]*rung{}}
+	l.same = !slices.ContainsFunc(sums, func(t term) bool { return !slices.Equal(t.conds, l.conds) })
+	if !l.same {
+		for _, t := range sums[1:] {
+			l.conds = slices.Concat(l.conds, t.conds)
+		}
+	}
+	if at := slices.IndexFunc(n.guards, func(guard lineage.Expr) bool { return vs.covers(guard, l.conds) }); at >= 0 {
+		l.some = n.guards[at]
+	} else {
+		l.some = lineage.True
+	}
+	if l.inherited = vs.solver.DoubtOf(l.conds); n.over == nil {
+		if l.scale, err = scaleOf(n, unitOf(n)); err != nil {
+			return nil, err
+		}
+		l.codes = l.scale.codes(l.same)
+		for _, code := range l.codes {
+			l.lo, l.hi = l.lo+min(code, 0), l.hi+max(code, 0)
+		}
+	}
+	vs.ladders[key] = l
+	return l, meter.Reserve(vs.solver.Ctx, 12*len(l.conds))
+}
+
+// rungOf returns the rung for a threshold.
+func (vs *Values) rungOf(l *ladder, at *big.Rat, above bool) (_ *rung, err error) {
+	r, own := &rung{at: at, above: above}, l.scale
+	if l.over != nil { // the ratio is beyond it just if this difference is beyond 0
+		excess := &number{terms: append(slices.Clip(l.number.terms), term{l.over, new(big.Rat).Neg(at)}), constant: l.constant, blurred: l.blurred}
+		if own, err = scaleOf(excess, unitOf(excess)); err != nil {
+			return nil, err
+		}
+		at = new(big.Rat).Neg(l.constant)
+	}
+	codes := new(big.Rat).Quo(at, own.unit)
+	edge := new(big.Int).Div(codes.Num(), codes.Denom())
+	if above || !codes.IsInt() {
+		edge.Add(edge, big.NewInt(1))
+	}
+	if r.edge, r.slack = edge.Int64(), own.slack; edge.BitLen() > 61 {
+		r.edge = int64(edge.Sign()) << 61
+	}
+	if l.over == nil {
+		r.at, r.above = big.NewRat(r.edge, 1), false
+		if r.edge+r.slack <= l.lo {
+			r.tests = [2]lineage.Expr{lineage.False, l.some}
+		} else if r.edge-r.slack > l.hi {
+			r.tests = [2]lineage.Expr{l.some, lineage.False}
+		}
+		if r.tests[0] != r.tests[1] {
+			return r, nil
+		}
+	}
+	key := fmt.Sprint(r.at, r.above)
+	if known := l.rungs[key]; known != nil {
+		return known, nil
+	} else if r.slack > 0 && vs.Evidence {
+		return nil, ErrMustList
+	}
+	a := &lineage.Aggregate{Monoid: sumMonoid, Conds: l.conds, Codes: l.codes, Cells: []dtree.Cell{
+		{Lo: math.MinInt64, Hi: r.edge - 1, Empty: l.some == lineage.True && r.edge > 0},
+		{Lo: r.edge, Hi: math.MaxInt64, Empty: l.some == lineage.True && r.edge <= 0},
+	}}
+	if l.over == nil {
+		r.tests[0] = vs.store.Define(a)
+	} else {
+		r.tests[0] = vs.store.Defer(a, func() []int64 { return own.codes(l.same) })
+	}
+	r.tests[1], l.rungs[key] = r.tests[0].Sibling(1), r
+	vs.solver.Distrust(vs.store.Unit(r.tests[0]), l.inherited)
+	return r, nil
+}
+
+// survey tells the solver of the ladders, of the rungs that a value all but never passes, and
+// of how likely a blurred one is to be too near to tell.
+func (vs *Values) survey() error {
+	type side struct {
+		*ladder
+		rungs []*rung // from the one that is passed least
+		test  int
+		// The first so many are settled, with a doubt.
+		settled int
+		doubt   float64
+	}
+	var sides []side
+	for _, key := range slices.Sorted(maps.Keys(vs.ladders)) {
+		l := vs.ladders[key]
+		rungs := slices.SortedFunc(maps.Values(l.rungs), func(a, b *rung) int {
+			if order := a.at.Cmp(b.at); order != 0 || a.above == b.above {
+				return order
+			}
+			return map[bool]int{true: 1, false: -1}[a.above]
+		})
+		known := &solver.Ladder{Some: l.some}
+		for _, r := range rungs {
+			known.Rungs = append(known.Rungs, r.tests)
+		}
+		if !slices.ContainsFunc(rungs, func(r *rung) bool { return r.slack > 0 }) || l.over == nil {
+			vs.solver.Climb(known)
+		}
+		falling := slices.Clone(rungs)
+		slices.Reverse(falling)
+		sides = append(sides, side{ladder: l, rungs: rungs}, side{ladder: l, rungs: falling, test: 1})
+	}
+	cutoff, least := min(vs.solver.Options.Cutoff, dist.DefaultCutoff), tuning.Of(vs.solver.Ctx).LadderRungs
+	sought := slices.DeleteFunc(slices.Clone(sides), func(s side) bool { return len(s.rungs) < least || cutoff == 0 || vs.Evidence })
+	empties := make([]dist.Estimate, len(sought))
+	err := vs.solver.Each(len(sought), func(i int) int { return len(sought[i].conds) * len(sought[i].rungs) }, func(w *solver.Worker, i int) (err error) {
+		s := &sought[i]
+		isRare := func(at int) bool {
+			var chance dist.Estimate
+			if err == nil {
+				chance, err = w.Chance(s.rungs[at].tests[s.test:s.test+1], dist.Margin{Absolute: 0.1, Relative: 0.9})
+			}
+			if chance.Hi <= cutoff {
+				s.doubt = max(s.doubt, chance.Hi)
+			}
+			return err == nil && chance.Hi <= cutoff
+		}
+		if s.settled, s.doubt = 0, 0; isRare(min(2, len(s.rungs)-1)) { // the very last are often impossible
+			s.settled = sort.Search(len(s.rungs), func(at int) bool { return !isRare(at) })
+		}
+		// A blurred test is sure to be rare only if it is well past one that is.
+		for last := s.settled - 1; s.settled > 0 && !s.rungs[s.settled-1].isClearOf(s.rungs[last]); {
+			s.settled--
+		}
+		if err == nil && s.settled > 0 {
+			empties[i], err = w.Chance([]lineage.Expr{s.some.Not()}, dist.Margin{})
+		}
+		return err
+	})
+	for i, s := range sought {
+		usual, doubt := s.some, s.doubt
+		if empties[i].Hi <= cutoff {
+			usual, doubt = lineage.True, doubt+empties[i].Hi
+		}
+		for _, r := range s.rungs[:s.settled] {
+			vs.solver.Settle(r.tests[s.test], lineage.False, s.doubt)
+			vs.solver.Settle(r.tests[1-s.test], usual, doubt)
+			r.slack, vs.Settled = 0, max(vs.Settled, doubt)
+		}
+	}
+	if err != nil {
+		return err
+	}
+	var blurred []*rung
+	for _, s := range sides {
+		for _, r := range s.rungs {
+			if r.slack > 0 && s.test == 0 {
+				blurred = append(blurred, r)
+			}
+		}
+	}
+	return vs.distrust(blurred)
+}
+
+// isClearOf reports whether a rung is farther from another than any blur reaches.
+func (r *rung) isClearOf(other *rung) bool {
+	a, _ := r.at.Float64()
+	b, _ := other.at.Float64()
+	return r.slack == 0 || math.Abs(a-b) > 1e-6*math.Abs(a) && (r.edge == other.edge || max(r.edge-other.edge, other.edge-r.edge) > 2*r.slack)
+}
+
+// distrust gives blurred rungs the doubt of the worlds that are too near to them to tell.
+func (vs *Values) distrust(rungs []*rung) error {
+	doubts := make([]dist.Doubt, len(rungs))
+	unit := func(i int) lineage.Expr { return vs.store.Unit(rungs[i].tests[0]) }
+	err := vs.solver.Each(len(rungs), func(i int) int { return len(vs.store.Parts(unit(i))) }, func(w *solver.Worker, i int) error {
+		a := vs.store.Aggregate(unit(i))
+		tree := w.Aggregate(aggregate.Terms{Monoid: a.Monoid, Conds: a.Conds, Codes: a.Codes})
+		if err := tree.Reach(0, false); err != nil {
+			return err
+		}
+		need := dist.Need{Margin: w.Margin().Scaled(0.2), Tails: true}
+		h, err := w.Evaluator.Variable(tree.Node, dist.View{Slack: rungs[i].slack}).HistogramWithin([]int64{rungs[i].edge}, need)
+		if err != nil {
+			return err
+		}
+		near := min(h.Bins[0].Hi-h.Bins[0].Lo, h.Bins[1].Hi-h.Bins[1].Lo)
+		if edge, slack := rungs[i].edge, rungs[i].slack; (a.Cells[0].Empty || a.Cells[1].Empty) && max(edge, -edge) <= slack && edge != 0 && edge != 1 {
+			near += h.Empty
+		}
+		doubts[i] = w.LawDoubt(a.Conds).Plus(dist.Doubt{Margin: dist.Within(near), How: dist.Rounded})
+		return nil
+	})
+	for i, doubt := range doubts {
+		vs.solver.Distrust(unit(i), doubt)
+	}
+	return err
+}

@@ -1,0 +1,148 @@
+package unlisted
+
+import (
+	"maps"
+	"slices"
+
+	"github.com/pqsh/pqsh/internal/dist"
+	"github.com/pqsh/pqsh/internal/dtree"
+	"github.com/pqsh/pqsh/internal/execute/aggregate"
+	"github.com/pqsh/pqsh/internal/execute/solver"
+	"github.com/pqsh/pqsh/lineage"
+)
+
+// mostScenarios limits the joint outcomes of the variables that runners share.
+const mostScenarios = 256
+
+// scenario is an outcome for each of those variables. A coin has a second, for not holding.
+type scenario struct {
+	outcomes map[lineage.Expr]int
+	weight   float64
+}
+
+// places returns, for each runner, the probability of each range of the number of those ahead
+// of it, and last that of its absence. In each scenario the runners are independent.
+func (vs *Values) places(runners []runner, ties Ties, bounds []int) ([][]dist.Estimate, error) {
+	scenarios, err := vs.scenarios(runners)
+	if err != nil {
+		return nil, err
+	}
+	places := make([][]dist.Estimate, len(runners))
+	for _, s := range scenarios {
+		field, given := make([]entrant, len(runners)), map[lineage.Expr]lineage.Expr{}
+		for i, r := range runners {
+			field[i].runner, field[i].conds = r, slices.Clone(r.conds)
+			for row, cond := range r.conds {
+				field[i].conds[row] = vs.assume(s, cond, given)
+			}
+		}
+		err := vs.solver.Each(len(field), func(i int) int { return len(field[i].conds) }, func(w *solver.Worker, i int) error {
+			tree := w.Aggregate(aggregate.Terms{Monoid: sumMonoid, Conds: field[i].conds, Codes: field[i].codes})
+			if err := tree.Reach(0, false); err != nil {
+				return err
+			}
+			return field[i].enter(w, tree.Node, len(scenarios))
+		})
+		if err != nil {
+			return nil, err
+		}
+		own, err := standings(vs.solver.Ctx, field, ties, bounds, vs.solver.Margin().Scaled(0.45))
+		if err != nil {
+			return nil, err
+		}
+		for i := range places {
+			if places[i] == nil {
+				places[i] = make([]dist.Estimate, len(own[i]))
+			}
+			for k, chance := range own[i] {
+				places[i][k] = places[i][k].Plus(chance.Scaled(s.weight)).Clamped()
+			}
+		}
+	}
+	return places, nil
+}
+
+// scenarios finds the variables that several runners have, and returns their joint outcomes.
+func (vs *Values) scenarios(runners []runner) ([]scenario, error) {
+	const several = -1
+	owners, hidden := map[lineage.Expr]int{}, map[lineage.Expr]bool{}
+	var claim func(e lineage.Expr, owner int, inTest bool)
+	claim = func(e lineage.Expr, owner int, inTest bool) {
+		unit := vs.store.Unit(e)
+		earlier, seen := owners[unit]
+		if seen && (earlier == owner || earlier == several) && (hidden[unit] || !inTest) {
+			return
+		} else if seen && earlier != owner {
+			owner = several
+		}
+		owners[unit], hidden[unit] = owner, hidden[unit] || inTest
+		for _, part := range vs.store.Parts(unit) {
+			claim(part, owner, inTest || unit.Kind() == lineage.Whole)
+		}
+	}
+	for i, r := range runners {
+		for _, cond := range r.conds {
+			claim(cond, i, false)
+		}
+	}
+	scenarios := []scenario{{map[lineage.Expr]int{}, 1}}
+	for _, unit := range slices.Sorted(maps.Keys(owners)) {
+		if owners[unit] != several || unit.Kind() != lineage.Atom {
+			continue
+		}
+		law := vs.store.Law(unit)
+		if len(law) == 1 {
+			law = []float64{law[0], 1 - law[0]}
+		}
+		var next []scenario
+		for outcome, p := range law {
+			for i := 0; i < len(scenarios) && p > 0; i++ {
+				s := scenario{maps.Clone(scenarios[i].outcomes), scenarios[i].weight * p}
+				if s.outcomes[unit], next = outcome, append(next, s); len(next) > mostScenarios || hidden[unit] {
+					return nil, errRelated
+				}
+			}
+		}
+		scenarios = next
+	}
+	return scenarios, nil
+}
+
+// assume returns what a formula is in a scenario. It keeps its results in a map.
+func (vs *Values) assume(s scenario, e lineage.Expr, done map[lineage.Expr]lineage.Expr) lineage.Expr {
+	result, ok := done[e.Plain()]
+	switch outcome, fixed := s.outcomes[vs.store.Unit(e)]; {
+	case ok:
+	case fixed && outcome == vs.store.Outcome(e):
+		result = lineage.True
+	case fixed:
+		result = lineage.False
+	case e.Kind() != lineage.Conjunction || len(s.outcomes) == 0:
+		return e
+	default:
+		parts := slices.Clone(vs.store.Parts(e.Plain()))
+		for i, part := range parts {
+			parts[i] = vs.assume(s, part, done)
+		}
+		result = vs.store.And(parts...)
+		done[e.Plain()] = result
+	}
+	return result ^ e&1
+}
+
+// enter makes ready to answer questions about a runner's tree, with a share of the worker's budget.
+func (e *entrant) enter(w *solver.Worker, tree *dtree.Node, shares int) (err error) {
+	evaluator := w.OwnEvaluator(shares)
+	e.variable = evaluator.Variable(tree, dist.View{Slack: e.slack})
+	if e.absent, err = e.variable.Empty(); err != nil || e.slack > 0 {
+		return err
+	}
+	e.list = func() (*dist.Law, error) {
+		law, err := evaluator.Outcomes(tree, dist.Cheap)
+		if err == nil && law.Trimmed > 0 {
+			return evaluator.Outcomes(tree, dist.Relative)
+		}
+		return law, err
+	}
+	return nil
+}
