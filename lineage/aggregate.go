@@ -19,7 +19,8 @@ type Aggregate struct {
 	// Aggregates of one Family, other than 0, share no variables.
 	Family int
 
-	first Expr // the test for the first cell, if it was defined
+	first Expr           // the test for the first cell, if it was defined
+	codes func() []int64 // see Defer
 }
 
 // aggregates is the part of a Store that holds aggregates and their tests.
@@ -85,10 +86,26 @@ func (s *Store) Falls(whole Expr, cell int) Expr {
 	return e
 }
 
+// Defer is Define for an aggregate whose Codes take no room, since a function makes
+// them each time that it is looked at. The function must be safe for concurrent use.
+func (s *Store) Defer(a *Aggregate, codes func() []int64) Expr {
+	a.codes = codes
+	return s.Define(a)
+}
+
 // Aggregate returns the aggregate with the given Unit.
 func (s *Store) Aggregate(whole Expr) *Aggregate {
+	a := s.stored(whole)
+	if a.codes != nil {
+		a = new(*a)
+		a.Codes, a.codes = a.codes(), nil
+	}
+	return a
+}
+
+func (s *Store) stored(whole Expr) *Aggregate {
 	if whole.Index() < s.firstWhole {
-		return s.base.Aggregate(whole)
+		return s.base.stored(whole)
 	}
 	return s.wholes[whole.Index()-s.firstWhole]
 }
@@ -109,7 +126,7 @@ func (s *Store) Outcome(e Expr) int {
 // aggregate from Define.
 func (s *Store) Asking(unit Expr, outcome int) Expr {
 	if unit.Kind() == Whole {
-		unit = s.Aggregate(unit).first
+		unit = s.stored(unit).first
 	}
 	return unit.Sibling(outcome)
 }

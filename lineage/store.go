@@ -176,7 +176,7 @@ func (s *Store) Parts(unit Expr) []Expr {
 		}
 		return s.parts[s.ends[i]:s.ends[i+1]:s.ends[i+1]]
 	case Whole:
-		return s.Aggregate(unit).Conds
+		return s.stored(unit).Conds
 	}
 	return nil
 }

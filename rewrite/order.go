@@ -38,7 +38,7 @@ func PlanJoins(c *catalog.Catalog, p *plan.Plan, args []value.Value, cache *syno
 	}
 	r := newRewriter(c)
 	for _, stage := range p.AllStages() {
-		for _, in := range stage.Inputs {
+		for _, in := range stage.AllInputs() {
 			err := r.planJoin(in, plan.Sizing{Args: args, Cache: cache}, described)
 			// What cannot be estimated is left alone, and a fault in the query is for its run to report.
 			if err != nil && !fault.Is(err, fault.Unsupported) && !fault.Is(err, fault.Invalid) && !fault.Is(err, fault.TooLarge) {

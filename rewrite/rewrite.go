@@ -19,6 +19,7 @@
 //	quantity.go    the forms of expression that need no list of outcomes
 //	compared.go    comparisons, and their thresholds
 //	uses.go        how the plan uses each aggregate, so that few values need listing
+//	unlisted.go    aggregates that are only compared, added or ranked, with symbolic.go
 //	separate.go    whether an answer can depend on several groups
 //	answer.go      the outermost query
 //	simulate.go    the outermost query of a simulation, with outline.go
@@ -116,6 +117,9 @@ func Query(c *catalog.Catalog, tokens token.List, options plan.Options) (*plan.P
 	}
 	if err := r.print(p.AllStages(), options.Names || p.Lineage != nil, options.Shared); err != nil {
 		return nil, err
+	}
+	if !options.Names && p.Lineage == nil {
+		r.unlist(p, options.Shared)
 	}
 	return p, nil
 }

@@ -44,7 +44,7 @@ func (q *Query) Check(ctx context.Context) error {
 
 // beside returns a query for another plan over the same rows.
 func (q *Query) beside(p *plan.Plan) *Query {
-	other := &Query{Request: q.Request, strictness: 1}
+	other := &Query{Request: q.Request, strictness: 1, isEvidence: true}
 	other.Plan = p
 	other.reset(q.meter)
 	other.reader, other.formulas, other.report = q.reader, q.formulas, q.report

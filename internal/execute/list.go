@@ -161,13 +161,16 @@ func checkFixed(stage *plan.Stage, t *pctable.Table) error {
 
 // groupRows returns the rows of each group, ready for the given aggregates.
 func (q *Query) groupRows(aggregates []plan.Aggregate, t *pctable.Table) (func(g int) *aggregate.Rows, error) {
-	if !slices.ContainsFunc(aggregates, func(a plan.Aggregate) bool { return a.Distinct }) {
+	if !slices.ContainsFunc(aggregates, func(a plan.Aggregate) bool { return a.Distinct || a.Unlisted }) {
 		return t.Rows, nil
 	}
 	rows := make([]*aggregate.Rows, t.Groups())
 	for g := range rows {
-		var err error
-		if rows[g], err = aggregate.Deduplicate(q.ctx, aggregates, t.Rows(g), q.reader.Store); err != nil {
+		spread, err := q.unlisted.Spread(aggregates, t.Rows(g))
+		if err == nil {
+			rows[g], err = aggregate.Deduplicate(q.ctx, aggregates, spread, q.reader.Store)
+		}
+		if err != nil {
 			return nil, err
 		}
 	}

@@ -15,6 +15,7 @@ import (
 	"github.com/pqsh/pqsh/internal/dtree"
 	"github.com/pqsh/pqsh/internal/execute/evidence"
 	"github.com/pqsh/pqsh/internal/execute/pctable"
+	"github.com/pqsh/pqsh/internal/execute/unlisted"
 	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/meter"
 	"github.com/pqsh/pqsh/internal/plan"
@@ -73,6 +74,9 @@ type Query struct {
 	simulation *simulate.Run
 	// evidence is set once the plan's has been read.
 	evidence *evidence.Set
+	// unlisted holds the inner aggregates that are not listed, and isEvidence is set if the plan is a condition's.
+	unlisted   *unlisted.Values
+	isEvidence bool
 	// ready are answers that have been worked out before they were asked for.
 	ready [][]value.Value
 }
@@ -135,6 +139,12 @@ func (q *Query) Start(ctx context.Context) error {
 	q.warnOfMemory()
 	q.noteNames()
 	err := q.within(ctx, q.run)
+	if q.listInstead(err) {
+		if err = q.temp.drop(); err == nil {
+			q.reset(q.meter)
+			err = q.within(ctx, q.run)
+		}
+	}
 	for q.hoped.Swap(false) && (fault.DetailOf(err).Cause == fault.TooLoose || err == nil && q.accuracy.excess() > 0) {
 		if err = q.temp.drop(); err == nil {
 			q.strictness *= min(max(1.5*q.accuracy.excess(), 3), 1000)
@@ -229,19 +239,10 @@ func (q *Query) run() (err error) {
 			return err
 		}
 	}
-	if q.page.source, err = q.answers(); err == nil && q.hoped.Load() { // the first answers show whether the hope held
+	if q.page.source, err = q.answers(); err == nil && (q.hoped.Load() || q.solver.Unlisted) { // the first answers show whether the hope held
 		q.page.rest, err = q.page.source()
 	}
 	return err
-}
-
-func (q *Query) runStages() error {
-	for _, stage := range q.Plan.Stages {
-		if err := q.materialise(stage); err != nil {
-			return err
-		}
-	}
-	return nil
 }
 
 // answers runs the last stage, and returns a function that gives its rows in order.

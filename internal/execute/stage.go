@@ -98,6 +98,9 @@ func (q *Query) materialise(stage *plan.Stage) error {
 		return q.domain(stage, t, append([]storage.Type{numeric}, types...))
 	case plan.Group:
 		err = q.group(stage, t, out)
+	case plan.Compare:
+		options.index = []int{0}
+		types, err = q.compare(t, out)
 	case plan.Collect:
 		options.converts = true
 		if types, err = q.DB.Types(q.ctx, stage.Inputs[0].SQL, stage.Keys, stage.Keys); err == nil {
@@ -107,7 +110,9 @@ func (q *Query) materialise(stage *plan.Stage) error {
 		}
 	case plan.Membership:
 		types[0] = numeric
-		q.eachAsked(stage, t, out.membership)
+		q.eachAsked(stage, t, func(key []value.Value, variants []pctable.Variant) {
+			out.membership(key, q.unlisted.Contested(variants))
+		})
 	case plan.Scalar:
 		if types[0], err = numeric, q.checkScalar(stage, t); err == nil {
 			q.eachAsked(stage, t, func(key []value.Value, variants []pctable.Variant) { out.scalar(stage, key, variants) })

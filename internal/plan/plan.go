@@ -130,9 +130,12 @@ const (
 	// Reach is Merge of inputs that may read its Ground. A row is present if a chain
 	// of rows leads to it from one that does not.
 	Reach
+	// Compare takes comparisons of values that are not listed, each as a text, and gives
+	// each text with the truth values that it can have.
+	Compare
 )
 
-var ruleNames = [...]string{"merge", "except", "intersect", "group", "domain", "membership", "scalar", "collect", "binary", "ground", "reach"}
+var ruleNames = [...]string{"merge", "except", "intersect", "group", "domain", "membership", "scalar", "collect", "binary", "ground", "reach", "compare"}
 
 func (r Rule) String() string { return ruleNames[r] }
 
@@ -161,6 +164,11 @@ type Stage struct {
 	// Compared is set, with no SQL, if the plan only compares the one aggregate
 	// with thresholds. A single value may then stand for each range of its values.
 	Compared *Compared
+	// Unlisted is set for a Group that gives one row for each group, with the names of its
+	// aggregates in the place of their values. See unlisted.go.
+	Unlisted bool
+	// Listed is what the stage is in the plan that lists all values, if that differs.
+	Listed *Stage
 	// Separate is set if no answer depends on more than one of the groups.
 	Separate   bool
 	Summaries  []Summary
@@ -219,7 +227,9 @@ type Aggregate struct {
 	// Filter, unless it is 0, is counted likewise, and is a column that is 1 in
 	// the rows that count.
 	Filter int
-	Pos    int
+	// Unlisted is set if the argument is a text for a value that is not listed.
+	Unlisted bool
+	Pos      int
 }
 
 // NoArg is the Arg of COUNT(*).

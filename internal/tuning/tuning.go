@@ -21,6 +21,10 @@ type Thresholds struct {
 	// FewRows is how many rows have few enough outcomes to list at no cost, and
 	// ListRows how many are quick to list for an average.
 	FewRows, ListRows int
+	// ListOutcomes is the most rows that listing the values of inner aggregates may make,
+	// where they need not be listed. LadderRungs is the number of thresholds of one value
+	// from which those that it all but never passes are sought.
+	ListOutcomes, LadderRungs int
 
 	// EasyWork is what a group may spend on compiling at its first try, besides
 	// LinearWork times one pass over its formulas.
@@ -75,7 +79,7 @@ type Thresholds struct {
 // Default is what queries use.
 var Default = Thresholds{
 	BatchGroups: 1 << 13, BatchRows: 1 << 17, JobGroups: 512, JobRows: 2048,
-	FewRows: 10, ListRows: 40,
+	FewRows: 10, ListRows: 40, ListOutcomes: 1 << 16, LadderRungs: 16,
 	EasyWork: 200_000, LinearWork: 30, ExactWork: 60_000_000, RefineWork: 20_000_000, GraphTerms: 24,
 	TrialWork: 4_000_000, ImpatientWork: 600_000_000, ImpatientRows: 1 << 24, SampleSteps: 2e9,
 	ExactTime: 2e9, BoundsTime: 2e6, QuickTime: 1e6,
@@ -98,6 +102,7 @@ func Shrunk(seed uint64) *Thresholds {
 		func() { t.SmallLaw, t.FewTerms = 0, 0 },
 		func() { t.ManyKids, t.ChunkRows, t.FewBranches = 2, 1, r.IntN(3) },
 		func() { t.FewWorlds = 2 },
+		func() { t.ListOutcomes, t.LadderRungs = -1, 2 },
 		func() { t.EvidenceWorlds = r.IntN(3) },
 	} {
 		if r.IntN(4) > 0 {

@@ -58,7 +58,11 @@ func (w *Worker) chanceGiven(conds func() []lineage.Expr, margin dist.Margin) (d
 
 // chance leaves the evidence aside.
 func (w *Worker) chance(inherited dist.Doubt, conds func() []lineage.Expr, margin dist.Margin) (dist.Estimate, error) {
+	if chance, ok, err := w.ofTests(conds, margin); ok || err != nil {
+		return inherited.Widen(chance), err
+	}
 	t := w.newTree(inherited, nil, func() (*dtree.Node, error) { return w.compiler.Any(conds()) })
+	t.margin = margin
 	compiled, err := t.compileWithin(margin.Absolute, true)
 	if err != nil {
 		return dist.Estimate{}, err

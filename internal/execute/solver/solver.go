@@ -40,6 +40,7 @@ type Solver struct {
 	// Rows is the number of rows whose groups share the budget for exact answers.
 	Rows int
 	Inheritance
+	Tests
 	given *given // nil until answers are conditional
 	// known holds the probabilities that stages have found for whole formulas.
 	known map[lineage.Expr]dist.Estimate
@@ -92,6 +93,8 @@ type Worker struct {
 	spent   int // the work on all its trees
 	tuning  *tuning.Thresholds
 	budget  meter.Budget
+	// chances are those that a mean has had to bound.
+	chances map[lineage.Expr]dist.Estimate
 }
 
 // errHard ends the first try at a group whose lineage is not easy.
