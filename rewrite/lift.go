@@ -250,7 +250,7 @@ func (l *lifted) overGroups() (*ast.Select, func(*ast.Expr) *ast.Expr) {
 	}
 	feed := l.newFeed(g.stage, true)
 	over := g.lift
-	feed.Order = l.groupOrder(len(g.keys))
+	feed.Order = groupOrder(len(g.keys), l.nextOrder())
 	if l.having == nil && !l.world.ordersMatter() {
 		over = func(e *ast.Expr) *ast.Expr {
 			return g.lift(e).Replace(func(e *ast.Expr) *ast.Expr { return g.ranked(feed, e) })
@@ -259,20 +259,15 @@ func (l *lifted) overGroups() (*ast.Select, func(*ast.Expr) *ast.Expr) {
 	return &ast.Select{From: readingFeed(feed, g.side), Where: g.liftAll(l.having)}, over
 }
 
-// groupOrder returns the order in which SQLite makes groups, which decides ties among them. If what
-// sorts them next has as many terms as there are keys, the keys take the directions of those.
-func (l *lifted) groupOrder(keys int) (order []plan.Order) {
+// nextOrder returns the order into which SQLite first sorts the groups.
+func (l *lifted) nextOrder() []ast.Order {
 	next := l.order
 	for _, e := range slices.Concat(l.bound, l.sortKeys()) {
-		if call := e.Find(func(e *ast.Expr) bool { return e.Windowed }); call != nil {
-			next = append(make([]ast.Order, len(call.Window.Partition)), call.Window.Order...)
+		if call := e.Find(isWindow); call != nil {
+			next = sortOf(call)
 		}
 	}
-	for key := range keys {
-		descending := len(next) == keys && next[key].Descending
-		order = append(order, plan.Order{Column: key, Descending: descending, NullsLast: descending})
-	}
-	return order
+	return next
 }
 
 // ranked returns a new column of a feed in the place of a window function, if that only

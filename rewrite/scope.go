@@ -53,6 +53,7 @@ type scope struct {
 	answer map[string]*ast.Expr
 	// summarises is set where a summary may stand.
 	summarises bool
+	windows    windowPlace
 
 	// keeps is set if expressions are to be run in each sampled world, so that their
 	// subqueries and windows stay. If passes is set too, so do names that mean nothing
@@ -195,15 +196,11 @@ func (s *scope) bind(e *ast.Expr) (*ast.Expr, error) {
 	case e.Query != nil && s.keeps:
 		return s.keptSubquery(e)
 	case e.Query != nil:
-		return s.subquery(e)
-	case e.Windowed && s.keeps:
-		call := *e
-		call.Args = slices.DeleteFunc(slices.Clone(e.Args), func(arg *ast.Expr) bool { return arg.Kind == ast.Star })
-		return call.MapArgs(s.bind)
+		return s.subquery(s.withTellingLimit(e))
 	case e.Kind == ast.Star:
 		return nil, fault.At(fault.Invalid, e.Pos, `near "*": syntax error`)
 	case e.Windowed:
-		return nil, refuse(e.Pos, "the window function "+strings.ToUpper(e.Text)+"() OVER", "")
+		return s.bindWindow(e)
 	case e.IsAggregate():
 		return s.bindAggregate(e)
 	case isLineage(e):

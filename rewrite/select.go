@@ -1,6 +1,7 @@
 package rewrite
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -37,16 +38,36 @@ func (r *rewriter) resolve(names *scope, parsed *ast.Select, pos int) (*selectio
 	if err != nil {
 		return nil, err
 	}
+	inItems, inClauses := allowed, misplaced
+	if s.summarises {
+		inItems, inClauses = inSummary, inSummary
+	}
+	s.windows = inItems
 	for _, item := range parsed.Items {
 		if err := s.addItem(item); err != nil {
 			return nil, err
 		}
 	}
+	s.windows = inClauses
 	if err := s.addWhere(); err != nil {
 		return nil, err
 	}
 	s.having, err = s.bindAll(parsed.Having)
-	return s, err
+	s.windows = inItems
+	return s, cmp.Or(err, s.checkGroupKeys())
+}
+
+// checkGroupKeys finds a window function in GROUP BY, where it may stand by its number or alias.
+func (s *selection) checkGroupKeys() error {
+	for i, term := range s.parsed.GroupBy {
+		if s.keeps || !hasWindow(term) && !slices.ContainsFunc(s.bound, hasWindow) {
+			continue
+		}
+		if key, _ := s.groupKey(term, i); hasWindow(key) {
+			return misusedWindow(key.Find(isWindow))
+		}
+	}
+	return nil
 }
 
 func (s *selection) addWhere() error {
@@ -133,6 +154,9 @@ func (s *selection) relation() (*relation, error) {
 // columns of a row are the same in every world that has it. Duplicates stay,
 // as they do in SQL.
 func (s *scope) project(b block, columns []*ast.Expr) *arm {
+	if slices.ContainsFunc(columns, hasWindow) && !s.keeps {
+		b, columns = s.windowed(b, columns)
+	}
 	s.correlateFor(&b, slices.Concat(b.where, columns)...)
 	conds := b.where
 	b.where = slices.DeleteFunc(slices.Clone(conds), func(e *ast.Expr) bool { return e.Has(ast.Random) })

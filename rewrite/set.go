@@ -11,17 +11,20 @@ import (
 	"github.com/pqsh/pqsh/sql"
 )
 
-// inner rewrites a query inside another. Its ORDER BY can make no difference.
+// inner rewrites a query inside another.
 func (r *rewriter) inner(tokens token.List, e env, asSet bool) (*relation, error) {
 	q, err := sql.ParseQuery(tokens)
 	if err != nil {
 		return nil, err
 	}
-	if q.Limit != nil {
-		return nil, refuse(q.LimitPos, "LIMIT in a subquery, view or CTE", "which rows it keeps depends on the world")
+	if e = e.within(q); q.Limit != nil {
+		return r.limited(q, e)
 	}
-	e = e.within(q)
-	return r.compound(q.Arms, asSet, func(i int) (*relation, error) { return r.arm(q.Arms[i].Tokens, e) })
+	rel, err := r.compound(q.Arms, asSet, func(i int) (*relation, error) { return r.arm(q.Arms[i].Tokens, e) })
+	if err == nil && q.OrderBy != nil {
+		r.resorted = append(r.resorted, rel.arms[0].from...)
+	}
+	return rel, err
 }
 
 // bag rewrites a query whose duplicates count.
@@ -33,13 +36,18 @@ func (r *rewriter) bag(tokens token.List, e env) (*relation, error) {
 	if err != nil {
 		return nil, err
 	}
-	rel = r.deduplicate(rel, tokens[0].Pos)
+	return r.asTable(rel, tokens[0].Pos), nil
+}
+
+// asTable returns a relation with the duplicates and collations that it has in FROM.
+func (r *rewriter) asTable(rel *relation, pos int) *relation {
+	rel = r.deduplicate(rel, pos)
 	for i, e := range rel.first {
 		if lead := rel.arms[0].columns; !collated(e) && collated(uncollated(lead[i])) {
 			lead[i] = collate(lead[i], "binary") // a stage's column, with a later arm's collation
 		}
 	}
-	return rel, nil
+	return rel
 }
 
 func (e env) within(q *ast.Query) env {

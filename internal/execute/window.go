@@ -1,0 +1,321 @@
+package execute
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/pqsh/pqsh/internal/execute/aggregate"
+	"github.com/pqsh/pqsh/internal/execute/pctable"
+	"github.com/pqsh/pqsh/internal/execute/summary"
+	"github.com/pqsh/pqsh/internal/fault"
+	"github.com/pqsh/pqsh/internal/meter"
+	"github.com/pqsh/pqsh/internal/plan"
+	"github.com/pqsh/pqsh/internal/storage"
+	"github.com/pqsh/pqsh/internal/value"
+	"github.com/pqsh/pqsh/lineage"
+)
+
+// window is one call of a Window stage, being worked out.
+type window struct {
+	*Query
+	*plan.Call
+	stage     *plan.Stage
+	aggregate plan.Aggregate
+	rows      *aggregate.Rows // with one for each copy
+	// sorted has the rows in order, and partitions are its stretches.
+	sorted     []int32
+	partitions [][]int32
+	// The plan tells apart the ranges that cuts make, or all values if exact. It wants the
+	// rows of those ranges for which keeps is set, which has a last entry for NULL.
+	params []value.Value
+	cuts   []aggregate.Cut
+	keeps  []bool
+	exact  bool
+	// cases are those of each row.
+	cases [][]windowCase
+	size  int // of them all
+}
+
+// windowCase is a value that a call may have in a row.
+type windowCase struct {
+	cond  lineage.Expr // that the row is present, and has the value
+	value value.Value
+}
+
+// windows runs a Window stage, and returns the types of its columns.
+func (q *Query) windows(stage *plan.Stage, t *pctable.Table, types []storage.Type, out *output) ([]storage.Type, error) {
+	rows, err := eachCopy(stage, t.Rows(0))
+	if err != nil {
+		return nil, err
+	}
+	calls := make([]*window, len(stage.Ordering.Calls))
+	for i := range calls {
+		calls[i] = &window{Query: q, Call: &stage.Ordering.Calls[i], stage: stage, aggregate: stage.Aggregates[i], rows: rows}
+		if err := calls[i].run(i == 0); err != nil {
+			return nil, fault.Place(err, stage.Aggregates[i].Pos)
+		}
+	}
+	if err := checkWindows(calls); err != nil {
+		return nil, err
+	}
+	passed, first := stage.Ordering.Passed, calls[0]
+	tuple, compare, place := make([]value.Value, len(passed)+len(calls)+1), first.comparing(first.keys()), 0
+	for i, row := range first.sorted {
+		if len(first.cases[row]) == 0 {
+			continue
+		}
+		if compare(first.sorted[place], row) != 0 {
+			place = i
+		}
+		for c, column := range passed {
+			if column != plan.NoArg {
+				tuple[c] = rows.Args[column].At(int(row))
+			}
+		}
+		tuple[len(tuple)-1] = value.Int(int64(place))
+		if out.combine(calls, row, lineage.True, tuple, len(passed)); out.err != nil {
+			return nil, out.err
+		}
+	}
+	own := make([]storage.Type, len(tuple)) // a call has no affinity
+	for c, column := range passed {
+		if column != plan.NoArg {
+			own[c] = types[column]
+		}
+	}
+	own[len(own)-1] = numeric
+	return own, nil
+}
+
+// combine adds a row for each choice of one case from each call. Their values go in the tuple from at on.
+func (o *output) combine(calls []*window, row int32, cond lineage.Expr, tuple []value.Value, at int) {
+	if len(calls) == 0 {
+		o.add(cond, tuple)
+		return
+	}
+	for _, c := range calls[0].cases[row] {
+		if tuple[at] = c.value; o.err == nil {
+			o.combine(calls[1:], row, o.store.And(cond, c.cond), tuple, at+1)
+		}
+	}
+}
+
+func tooManyCases(name string) error {
+	return fault.New(fault.TooLarge, "%s has too many outcomes, over all its rows, to list them: keep fewer rows, or only compare its value with constants", name)
+}
+
+// checkWindows refuses calls whose cases are too many together, or rest on an unknown order.
+func checkWindows(calls []*window) error {
+	first, total := calls[0], 0.0
+	for row := range first.cases {
+		cases := 1.0
+		for _, w := range calls {
+			cases *= float64(len(w.cases[row]))
+		}
+		total += cases
+	}
+	if total > maxOutcomes {
+		return fault.Place(tooManyCases(first.Name), first.stage.Pos)
+	}
+	for _, w := range calls {
+		if w.ShowsTies() && !w.Unused {
+			if err := w.checkTies(); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// eachCopy returns rows that have one copy each.
+func eachCopy(stage *plan.Stage, rows *aggregate.Rows) (*aggregate.Rows, error) {
+	if rows.Weights == nil {
+		return rows, nil
+	}
+	var copies []int32
+	for row, weight := range rows.Weights {
+		if int64(len(copies))+weight > int64(max(maxOutcomes, len(rows.Conds))) {
+			return nil, fault.At(fault.TooLarge, stage.Pos, "%s would have to put more than %d copies of rows in order", stage.Ordering.Calls[0].Name, maxOutcomes)
+		}
+		copies = append(copies, slices.Repeat([]int32{int32(row)}, int(weight))...)
+	}
+	return gatherRows(rows, copies), nil
+}
+
+// run finds each row's cases. The rows of an unused call are sorted only if they are to be.
+func (w *window) run(sort bool) error {
+	w.cases = make([][]windowCase, len(w.rows.Conds))
+	if sort || !w.Unused {
+		if err := w.sort(); err != nil {
+			return err
+		}
+	}
+	if w.Unused {
+		for row, cond := range w.rows.Conds {
+			w.cases[row] = []windowCase{{cond: cond}}
+		}
+		return nil
+	}
+	if err := w.findRanges(); err != nil {
+		return err
+	}
+	if w.aggregate.Func == plan.Count && w.Frame.From == plan.Unbounded {
+		return w.count()
+	}
+	return w.aggregateFrames()
+}
+
+// add gives a row a case, and returns its lineage.
+func (w *window) add(row int32, test lineage.Expr, v value.Value) (lineage.Expr, error) {
+	if w.size++; w.size > maxOutcomes {
+		return lineage.False, tooManyCases(w.Name)
+	}
+	cond := w.reader.Store.And(w.rows.Conds[row], test)
+	if cond != lineage.False {
+		w.cases[row] = append(w.cases[row], windowCase{cond, v})
+	}
+	return cond, nil
+}
+
+// findRanges works out which values the plan tells apart, and which it wants.
+func (w *window) findRanges() error {
+	if w.Limit != "" {
+		limit, offset, err := w.limitAndOffset(w.Limit)
+		last := int64(offset) + int64(min(limit, math.MaxInt-offset))
+		w.cuts = []aggregate.Cut{{Value: value.Int(int64(offset)), Above: true}, {Value: value.Int(last), Above: true}}
+		w.keeps = []bool{false, true, false, false}
+		return err
+	}
+	var numeric bool
+	if w.Params != "" {
+		params, err := w.DB.Query(w.ctx, w.Params, w.Args...)
+		if err != nil {
+			return fault.Move(err, fault.Nowhere)
+		}
+		w.params = params[0]
+		w.cuts, numeric = summary.Cuts(w.Thresholds, w.params)
+	}
+	if w.exact, w.keeps = w.Exact || !numeric, slices.Repeat([]bool{true}, len(w.cuts)+2); w.Keep == "" || !numeric {
+		return nil
+	}
+	outcomes := make([][]value.Value, len(w.keeps))
+	for i := range outcomes {
+		outcomes[i] = []value.Value{summary.Inside(w.cuts, i)}
+	}
+	results, err := w.evaluate(w.Keep, plan.OutcomeTable, make([]storage.Type, 1), outcomes)
+	for i, result := range results {
+		w.keeps[i] = value.IsTrue(result[0])
+	}
+	return err
+}
+
+// rangeOf returns the range of a number.
+func (w *window) rangeOf(v value.Value) int {
+	at, _ := slices.BinarySearchFunc(w.cuts, aggregate.Cut{Value: v, Above: true}, aggregate.Cut.Compare)
+	return at
+}
+
+// wants reports whether the plan may want the rows that have a value.
+func (w *window) wants(v value.Value) bool {
+	if v.IsNull() {
+		return w.keeps[len(w.keeps)-1]
+	}
+	return !v.IsNumber() || w.keeps[w.rangeOf(v)]
+}
+
+func (w *window) partitionKeys() (keys []plan.Order) {
+	for _, column := range w.Partition {
+		keys = append(keys, plan.Order{Column: column})
+	}
+	return keys
+}
+
+func (w *window) keys() []plan.Order { return slices.Concat(w.partitionKeys(), w.Order, w.Ties) }
+
+// comparing returns the comparison of rows by some keys.
+func (w *window) comparing(keys []plan.Order) func(a, b int32) int {
+	return func(a, b int32) int {
+		for _, key := range keys {
+			c := &w.rows.Args[key.Column]
+			if sign := c.Compare(int(a), int(b), w.rows.Collations[key.Column]); sign != 0 {
+				return key.Direct(sign, c.Kinds[a] == value.Null || c.Kinds[b] == value.Null)
+			}
+		}
+		return 0
+	}
+}
+
+// runs cuts sorted rows into the stretches that are equal in some keys.
+func (w *window) runs(rows []int32, keys []plan.Order) (runs [][]int32) {
+	compare := w.comparing(keys)
+	for from, to := 0, 1; from < len(rows); to++ {
+		if to == len(rows) || compare(rows[from], rows[to]) != 0 {
+			runs, from = append(runs, rows[from:to]), to
+		}
+	}
+	return runs
+}
+
+func (w *window) sort() error {
+	w.sorted = make([]int32, len(w.rows.Conds))
+	for i := range w.sorted {
+		w.sorted[i] = int32(i)
+	}
+	compare := w.comparing(w.keys())
+	err := meter.Sort(w.ctx, w.sorted, func(a, b int32) int { return cmp.Or(compare(a, b), cmp.Compare(a, b)) })
+	w.partitions = w.runs(w.sorted, w.partitionKeys())
+	return err
+}
+
+// eachFrame visits the rows of a partition from lo up to hi that have one frame, from from up to to.
+func (w *window) eachFrame(partition []int32, visit func(lo, hi, from, to int)) {
+	compare := w.comparing(w.Order)
+	for lo, hi := 0, 1; lo < len(partition); hi++ {
+		if hi == len(partition) || !w.Frame.Peers || compare(partition[lo], partition[hi]) != 0 {
+			visit(lo, hi, [...]int{0, lo, hi}[w.Frame.From], [...]int{len(partition), lo, hi}[w.Frame.To])
+			lo = hi
+		}
+	}
+}
+
+// checkTies refuses rows in no known order if they differ, and a world can have two of them.
+func (w *window) checkTies() error {
+	shown := slices.DeleteFunc(slices.Clone(w.stage.Ordering.Passed), func(c int) bool { return c == plan.NoArg })
+	for i, a := range w.stage.Aggregates {
+		if a.Arg != plan.NoArg && !w.stage.Ordering.Calls[i].Unused {
+			shown = append(shown, a.Arg)
+		}
+	}
+	var rivals [][]lineage.Expr
+	for _, tied := range w.runs(w.sorted, w.keys()) {
+		if len(tied) == 1 || w.Form == plan.Place && !slices.ContainsFunc(tied, func(row int32) bool { return w.cases[row] != nil }) {
+			continue
+		}
+		if variants := w.variants(tied, shown); len(variants) > 1 {
+			rivals = append(rivals, variants)
+		}
+	}
+	return w.refuseTogether(rivals, fault.At(fault.Unsupported, w.aggregate.Pos, "%s over different rows that tie, and have no stored order, "+
+		"is not supported over uncertain rows, since SQLite would take whichever came first: add terms to its ORDER BY", w.Name))
+}
+
+// variants returns, for each tuple that some rows have in some columns, that one of them is present.
+func (w *window) variants(rows []int32, columns []int) (present []lineage.Expr) {
+	places, tuple := map[string]int{}, make([]value.Value, len(columns))
+	var conds [][]lineage.Expr
+	for _, row := range rows {
+		for i, c := range columns {
+			tuple[i] = w.rows.Args[c].At(int(row))
+		}
+		key := value.Tuple(tuple)
+		if _, ok := places[key]; !ok {
+			places[key], conds = len(conds), append(conds, nil)
+		}
+		conds[places[key]] = append(conds[places[key]], w.rows.Conds[row])
+	}
+	for _, own := range conds {
+		present = append(present, w.reader.Store.Or(own...))
+	}
+	return present
+}
