@@ -56,7 +56,7 @@ func misusedWindow(call *ast.Expr) error {
 func (s *scope) bindWindow(e *ast.Expr) (*ast.Expr, error) {
 	call := *e
 	call.Args = slices.DeleteFunc(slices.Clone(e.Args), func(arg *ast.Expr) bool { return arg.Kind == ast.Star })
-	if s.keeps {
+	if s.keeps || s.summarises { // where it acts on the table of summaries
 		return call.MapArgs(s.bind)
 	}
 	f, known := windowFuncs[e.Text]
@@ -88,7 +88,7 @@ type windowPlace uint8
 const (
 	misplaced windowPlace = iota
 	allowed
-	inSummary // or beside one, which only a simulation answers
+	inSummary // which only a simulation answers
 )
 
 // frameOf returns a call's frame and its spelling in full, unless its rows depend on the world.

@@ -160,8 +160,10 @@ func (w *window) run(sort bool) error {
 	if err := w.findRanges(); err != nil {
 		return err
 	}
-	if w.aggregate.Func == plan.Count && w.Frame.From == plan.Unbounded {
-		return w.count()
+	if t, err := w.asTotals(); err != nil {
+		return err
+	} else if t != nil {
+		return t.run()
 	}
 	return w.aggregateFrames()
 }
@@ -196,7 +198,7 @@ func (w *window) findRanges() error {
 		w.params = params[0]
 		w.cuts, numeric = summary.Cuts(w.Thresholds, w.params)
 	}
-	if w.exact, w.keeps = w.Exact || !numeric, slices.Repeat([]bool{true}, len(w.cuts)+2); w.Keep == "" || !numeric {
+	if w.exact, w.keeps = w.Call.Exact || !numeric, slices.Repeat([]bool{true}, len(w.cuts)+2); w.Keep == "" || !numeric {
 		return nil
 	}
 	outcomes := make([][]value.Value, len(w.keeps))

@@ -10,64 +10,90 @@ import (
 	"github.com/pqsh/pqsh/internal/meter"
 )
 
-// A sweep goes down the order and keeps the law of the count so far, cut at a cap. It follows
+// A sweep goes down the list and keeps the law of the total so far, cut at a cap. It follows
 // a d-tree of the rows, so that it takes blocks, joins and shared variables as it does
 // independent rows. It only multiplies and adds, so small probabilities keep their digits.
 
-// law gives the probability of each count from 0. That of the cap stands for all beyond it.
-type law []float64
-
-// negligible is flushed to 0, since a product that small can stick and no longer shrink.
-const negligible = 1e-318
-
-// step is what happens at one tick of the sweep. If it asks about a row, its law is that
-// of the count with the row present. Otherwise it is that of the count from now on.
+// step is what happens to a row at one tick. If it asks, its law is that of the total with
+// the row present. Otherwise it is that of the total from now on.
 type step struct {
 	tick, row int32
 	law       law
 }
 
-const noRow = -1
+// A row asks at a tick that is a multiple of ticks, and any other step has one between those.
+const (
+	ticks    = 4
+	endsTick = 1
+	addsTick = 2
+)
 
-// profile is the steps of a part of the tree, for its own rows. Before them the count is 0.
+func (st *step) asks() bool { return st.tick%ticks == 0 }
+
+// profile is the steps of a part of the tree, for its own rows. Before them the total is 0.
 type profile struct {
 	mass  float64
 	steps []step
 }
 
-var errNoSweep = errors.New("the rows' tree tests an aggregate whose law is not known")
+var errNoSweep = errors.New("the rows are too entangled, or their totals too many, for a sweep")
 
-type sweep struct {
-	*Counter
-	evaluator *eval.Evaluator
-	tab       meter.Tab
-	// ends says which rows end the sweep once they have been asked about: the worlds that
-	// have them are left out from then on. If it is set, only they are asked about.
-	ends   []bool
-	shared map[*dtree.Node]profile
-	cells  []float64 // from which short laws are cut
+// focus is some rows of which only one is wanted in each world: the first that is present, or
+// the last. Only they ask, and a sweep leaves out the worlds that have another before or after.
+type focus struct {
+	rows []bool
+	last bool
 }
 
-// run calls visit with the law that each row is asked for, in parts that add up to it.
-func (s *sweep) run(n *dtree.Node, weight float64, visit func(row int32, weight float64, l law)) error {
-	ask := func(st step) {
-		if st.row != noRow {
-			visit(st.row, weight, st.law)
-		}
+type sweep struct {
+	*List
+	focus
+	arena
+	evaluator *eval.Evaluator
+	tab       meter.Tab
+	// cap is the least total that is beyond all edges, whatever rows follow.
+	cap         int
+	work, limit int
+	shared      map[*dtree.Node]profile
+	// ask takes the law that a row asks for, as two independent parts, in a share of the worlds.
+	ask func(row int32, weight float64, a, b law)
+	// begin, if set, is told the parts of the rows in those worlds.
+	begin func(n *dtree.Node, steps []step)
+}
+
+func (s *sweep) charge(work int) error {
+	if s.work += work; s.work > s.limit {
+		return errNoSweep
 	}
-	if n.Shared {
+	return s.tab.Charge(1 + work/16)
+}
+
+// stepWork is what a step costs, beside a cell of a law.
+const stepWork = 100
+
+// run asks about the rows of a node that has a share of the worlds.
+func (s *sweep) run(n *dtree.Node, weight float64) error {
+	if n.Shared && s.begin == nil {
 		p, err := s.profile(n)
 		for _, st := range p.steps {
-			ask(st)
+			if st.asks() {
+				s.ask(st.row, weight, st.law, nothing)
+			}
 		}
-		return cmp.Or(err, s.tab.Charge(len(p.steps)))
+		return cmp.Or(err, s.charge(stepWork*len(p.steps)))
 	}
 	if n.Kind == dtree.Combine {
-		return s.product(n, false, ask)
+		steps, ends, err := s.parts(n)
+		if err != nil {
+			return err
+		} else if s.begin != nil {
+			s.begin(n, steps)
+		}
+		return s.product(steps, ends, false, func(st *step, a, b law) { s.ask(st.row, weight, a, b) })
 	}
 	kids, weights, err := s.alternatives(n)
 	for i := 0; i < len(kids) && err == nil; i++ {
-		err = s.run(kids[i], weight*weights[i], visit)
+		err = s.run(kids[i], weight*weights[i])
 	}
 	return err
 }
@@ -87,20 +113,10 @@ func (s *sweep) profile(n *dtree.Node) (p profile, err error) {
 	if p, ok := s.shared[n]; ok {
 		return p, nil
 	}
-	if p.mass = 1; n.Kind == dtree.Combine {
-		err = s.product(n, true, func(st step) {
-			st.law = s.scaled(st.law, 1)
-			p.steps = append(p.steps, st)
-		})
+	if n.Kind == dtree.Combine {
+		p, err = s.joint(n)
 	} else {
-		kids, weights, failure := s.alternatives(n)
-		parts := make([]profile, len(kids))
-		for i := 0; i < len(kids) && failure == nil; i++ {
-			parts[i], failure = s.profile(kids[i])
-		}
-		if err = failure; err == nil {
-			p, err = s.mix(parts, weights)
-		}
+		p, err = s.mixture(n)
 	}
 	if n.Shared {
 		s.shared[n] = p
@@ -108,56 +124,72 @@ func (s *sweep) profile(n *dtree.Node) (p profile, err error) {
 	return p, err
 }
 
-func (s *sweep) newLaw(n int) law {
-	if len(s.cells) < n {
-		s.cells = make([]float64, max(n, min(4*len(s.Rows), 1<<12)))
+func (s *sweep) joint(n *dtree.Node) (profile, error) {
+	steps, ends, err := s.parts(n)
+	if err != nil || len(ends) <= 1 {
+		return profile{1, steps}, err
 	}
-	l := s.cells[:n:n]
-	s.cells = s.cells[n:]
-	return l
+	p := profile{1, make([]step, 0, len(steps))}
+	var both register
+	err = s.product(steps, ends, true, func(st *step, a, b law) {
+		s.work += both.times(a, b, -endless, s.cap)
+		p.steps = append(p.steps, step{st.tick, st.row, s.mixed(both.law, law{}, 1, 0)})
+	})
+	return p, err
 }
 
-func (s *sweep) scaled(l law, weight float64) law {
-	out := s.newLaw(len(l))
-	for c, p := range l {
-		out[c] = weight * p
+func (s *sweep) mixture(n *dtree.Node) (profile, error) {
+	kids, weights, err := s.alternatives(n)
+	parts := make([]profile, len(kids))
+	for i := 0; i < len(kids) && err == nil; i++ {
+		parts[i], err = s.profile(kids[i])
 	}
-	return out
+	if err != nil {
+		return profile{}, err
+	}
+	return s.mix(parts, weights)
 }
 
-// leaf appends the steps of the rows of a code, which are all present with probability p or all absent.
-func (s *sweep) leaf(steps []step, code int64, p float64) []step {
-	from := len(steps)
+// leaf appends the steps of the rows of a code, which are all present with probability p and all absent with q.
+func (s *sweep) leaf(steps []step, code int64, p, q float64) []step {
+	from, until := len(steps), int32(0) // the tick up to which they must be absent
 	s.sets.each(code, func(i int32) {
-		row := &s.Rows[i]
-		if row.ask >= 0 && (s.ends == nil || s.ends[i]) {
-			if steps = append(steps, step{tick: row.ask, row: i}); s.ends != nil {
-				steps = append(steps, step{tick: row.ask + 1, row: noRow})
-			}
+		row, chosen := &s.Rows[i], s.rows != nil && s.rows[i]
+		if row.ask > 0 && (s.rows == nil || chosen || int(i) == s.total()) {
+			steps = append(steps, step{tick: row.ask, row: i})
 		}
-		if row.add >= 0 {
-			steps = append(steps, step{tick: row.add, row: noRow})
+		if chosen && s.last {
+			until = max(until, row.ask)
+		} else if chosen {
+			steps = append(steps, step{tick: row.ask + endsTick, row: i})
+		}
+		if row.add > 0 {
+			steps = append(steps, step{tick: row.add, row: i})
 		}
 	})
-	slices.SortFunc(steps[from:], byTick)
-	count := 0
+	if until > 0 {
+		steps = append(steps, step{tick: addsTick, row: NoOne}, step{tick: until + endsTick, row: NoOne})
+	}
+	slices.SortFunc(steps[from:], func(a, b step) int { return cmp.Compare(a.tick, b.tick) })
+	total := 0
 	for i := from; i < len(steps); i++ {
-		st := &steps[i]
-		if st.tick%2 == 1 {
-			st.law = append(s.newLaw(1)[:0], 1-p)
-			return steps[:i+1]
-		} else if st.row == noRow {
-			count = min(count+1, s.Cap)
+		st, present := &steps[i], p
+		if st.tick%ticks == addsTick && st.row != NoOne {
+			total += s.weight(st.row)
 		}
-		st.law = s.newLaw(count + 1)
-		if st.law[count] = p; st.row == noRow {
-			st.law[0] += 1 - p
+		if ends := st.tick%ticks == endsTick && !s.last; ends || st.tick < until {
+			if present = 0; ends {
+				steps = steps[:i+1]
+			}
+		}
+		if st.asks() {
+			st.law = s.either(total, present, 0, s.cap)
+		} else {
+			st.law = s.either(total, present, q, s.cap)
 		}
 	}
 	return steps
 }
-
-func byTick(a, b step) int { return cmp.Compare(a.tick, b.tick) }
 
 // mix returns the profile of alternatives that have some weights.
 func (s *sweep) mix(parts []profile, weights []float64) (_ profile, err error) {
@@ -171,14 +203,14 @@ func (s *sweep) mix(parts []profile, weights []float64) (_ profile, err error) {
 		wa, wb = 1, 1
 	}
 	mixed := profile{wa*a.mass + wb*b.mass, make([]step, 0, len(a.steps)+len(b.steps))}
-	sides, now := [2][]step{a.steps, b.steps}, [2]law{{a.mass}, {b.mass}}
+	sides, now := [2][]step{a.steps, b.steps}, [2]law{s.either(0, a.mass, 0, s.cap), s.either(0, b.mass, 0, s.cap)}
 	for err == nil && len(sides[0])+len(sides[1]) > 0 {
 		side := 0
 		if len(sides[0]) == 0 || len(sides[1]) > 0 && sides[1][0].tick < sides[0][0].tick {
 			side = 1
 		}
 		st, laws := sides[side][0], now
-		if st.row != noRow {
+		if st.asks() {
 			laws = [2]law{}
 		}
 		for i, steps := range sides {
@@ -186,16 +218,11 @@ func (s *sweep) mix(parts []profile, weights []float64) (_ profile, err error) {
 				laws[i], sides[i] = steps[0].law, steps[1:]
 			}
 		}
-		if st.row == noRow {
+		if !st.asks() {
 			now = laws
 		}
-		st.law = s.newLaw(max(len(laws[0]), len(laws[1])))
-		for i, weight := range [2]float64{wa, wb} {
-			for c, p := range laws[i] {
-				st.law[c] += weight * p
-			}
-		}
-		mixed.steps, err = append(mixed.steps, st), s.tab.Charge(4+len(st.law))
+		st.law = s.mixed(laws[0], laws[1], wa, wb)
+		mixed.steps, err = append(mixed.steps, st), s.charge(stepWork+len(st.law.p))
 	}
 	return mixed, err
 }
@@ -207,9 +234,9 @@ func (s *sweep) parts(n *dtree.Node) (steps []step, ends []int32, err error) {
 		steps, err = append(steps, p.steps...), failure
 		ends = append(ends, int32(len(steps)))
 	}
-	for i, code := range n.Values {
-		steps = s.leaf(steps, code, n.Probs[i])
-		add(profile{}, nil)
+	for i := 0; i < len(n.Values) && err == nil; i++ {
+		steps = s.leaf(steps, n.Values[i], n.Probs[i], 1-n.Probs[i])
+		add(profile{}, s.charge(stepWork))
 	}
 	for i := 0; i < len(n.Kids) && err == nil; i++ {
 		add(s.profile(n.Kids[i]))
@@ -218,7 +245,7 @@ func (s *sweep) parts(n *dtree.Node) (steps []step, ends []int32, err error) {
 		blocks := &n.More.Blocks
 		var rows []profile
 		for _, code := range blocks.Values[from:blocks.Ends[b]] {
-			rows = append(rows, profile{1, s.leaf(nil, code, 1)})
+			rows = append(rows, profile{1, s.leaf(nil, code, 1, 0)})
 		}
 		add(s.mix(append(rows, profile{mass: 1}), append(slices.Clone(blocks.Probs[from:blocks.Ends[b]]), blocks.Rest[b])))
 		from = blocks.Ends[b]

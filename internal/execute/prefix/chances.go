@@ -1,0 +1,144 @@
+package prefix
+
+import (
+	"slices"
+
+	"github.com/pqsh/pqsh/internal/dist"
+	"github.com/pqsh/pqsh/internal/dtree"
+	"github.com/pqsh/pqsh/internal/execute/aggregate"
+	"github.com/pqsh/pqsh/internal/execute/solver"
+	"github.com/pqsh/pqsh/internal/meter"
+	"github.com/pqsh/pqsh/internal/tuning"
+	"github.com/pqsh/pqsh/lineage"
+)
+
+const (
+	// sweepBytes is the least memory that a sweep takes for a row.
+	sweepBytes = 200
+	// leastNormal is the least float64 of full precision.
+	leastNormal = 0x1p-1022
+)
+
+// Sweep finds the probability of each cell for each row, unless that is out of reach.
+func (l *List) Sweep(w *solver.Worker) error {
+	if err := meter.Reserve(w.Ctx, len(l.Rows)*(8*len(l.Cells)+sweepBytes)); err != nil {
+		return err
+	}
+	if l.Kind == Sums && !l.chooseUnit(w) {
+		return nil
+	}
+	err := l.compile(w)
+	if err == nil && l.rounded {
+		err = l.sweepRounded(w)
+	} else if err == nil {
+		l.chances, err = l.sweep(w, l.edges, focus{})
+	}
+	if err == nil && l.Kind == Sums && slices.ContainsFunc(l.Rows[:l.total()], func(row Row) bool { return row.Ahead != NoOne && !row.some }) {
+		l.empty = &List{Rows: slices.Clone(l.Rows), Kind: Counts, Scale: NewScale([]int64{1}, Counts), sets: l.sets, tree: l.tree, highest: 1, unit: 1}
+		for i := range l.Rows {
+			l.empty.Rows[i].Code = 1
+		}
+		l.empty.chances, err = l.empty.sweep(w, l.empty.edges, focus{})
+	}
+	if err == errNoSweep {
+		l.tree, l.coins, err = nil, nil, nil
+	}
+	return err
+}
+
+// Swept reports whether Sweep has found the probabilities.
+func (l *List) Swept() bool { return l.tree != nil }
+
+// compile finds the tree of the set of rows that are present.
+func (l *List) compile(w *solver.Worker) error {
+	if l.sets = (sets{rows: int64(len(l.Rows))}); l.findCoins(w.Store) {
+		return nil
+	}
+	terms := aggregate.Terms{Monoid: &dtree.Monoid{Op: dtree.Other, Add: l.sets.union}, Conds: make([]lineage.Expr, len(l.Rows)), Codes: make([]int64, len(l.Rows))}
+	for i, row := range l.Rows {
+		terms.Conds[i], terms.Codes[i] = row.Cond, int64(i)
+	}
+	tree := w.Aggregate(terms)
+	easy, err := tree.Easy()
+	if l.tree, l.doubt = tree.Node, w.LawDoubt(terms.Conds); err == nil && !easy {
+		return errNoSweep
+	}
+	return err
+}
+
+// newSweep returns one that tells apart the totals up to a last, in its own units.
+func (l *List) newSweep(w *solver.Worker, last int) *sweep {
+	s := &sweep{List: l, evaluator: w.Evaluator, tab: meter.NewTab(w.Ctx), cap: max(last, 1), limit: endless, shared: map[*dtree.Node]profile{}}
+	if l.Kind == Sums {
+		s.limit = overrun * tuning.Of(w.Ctx).SweepCells
+		for i := range l.Rows {
+			s.cap -= min(l.weight(int32(i)), 0)
+		}
+	}
+	return s
+}
+
+// sweep returns, for each row and each cell between some edges, the probability that the
+// row is present and its total is there.
+func (l *List) sweep(w *solver.Worker, edges []int64, f focus) ([]float64, error) {
+	places := []int{-endless}
+	for _, edge := range edges {
+		places = append(places, l.place(edge))
+	}
+	cells, from, to := len(places), places[min(1, len(edges))], places[len(edges)]
+	s, chances := l.newSweep(w, to), make([]float64, len(l.Rows)*cells)
+	var both register
+	s.focus, places = f, append(places, endless)
+	s.ask = func(row int32, weight float64, a, b law) {
+		s.work += both.times(a, b, from, to)
+		for cell := range cells {
+			chances[int(row)*cells+cell] += weight * both.mass(places[cell], places[cell+1])
+		}
+	}
+	err := s.run(l.tree, 1)
+	w.Spend(s.work / cellsPerWork)
+	return chances, err
+}
+
+// cellsPerWork is how many cells of a law take as long as a unit of the solver's work.
+const cellsPerWork = 20
+
+// Chance returns the probability that a row is present and its total is in a cell, if it is known.
+func (l *List) Chance(row, cell int) (_ dist.Estimate, known bool) {
+	chance, known := l.prior(row, cell)
+	return l.doubt.Widen(chance), known
+}
+
+// prior is Chance without the doubt of the stages beneath.
+func (l *List) prior(row, cell int) (_ dist.Estimate, known bool) {
+	mayBeEmpty := l.Kind == Sums && !l.Rows[row].some
+	if l.tree == nil || mayBeEmpty && l.empty == nil {
+		return dist.Estimate{}, false
+	} else if cell > len(l.edges) && mayBeEmpty {
+		return l.empty.prior(row, 0)
+	} else if cell > len(l.edges) {
+		return dist.Estimate{}, true
+	}
+	at := row*(len(l.edges)+1) + cell
+	chance := exactly(l.chances[at])
+	if l.rounded {
+		chance = dist.Estimate{P: chance.P, Lo: l.bounds[at][0], Hi: exactly(l.bounds[at][1]).P, How: dist.Rounded}.Clamped()
+	}
+	if mayBeEmpty && cell == l.cellOf(0) { // where the sweep has the sum of no rows
+		none := l.empty.chances[2*row]
+		if chance = chance.Minus(dist.Exactly(none)); chance.P < cancelled*none {
+			return dist.Estimate{}, false
+		}
+	}
+	return chance, true
+}
+
+// cancelled is the share of a probability below which a difference from it has too few digits.
+const cancelled = 1e-4
+
+func exactly(p float64) dist.Estimate {
+	if p < leastNormal {
+		p = 0
+	}
+	return dist.Exactly(min(p, 1))
+}

@@ -1,0 +1,139 @@
+package prefix
+
+import (
+	"math"
+
+	"github.com/pqsh/pqsh/internal/conv"
+	"github.com/pqsh/pqsh/internal/dist"
+	"github.com/pqsh/pqsh/internal/dtree"
+	"github.com/pqsh/pqsh/internal/execute/solver"
+	"github.com/pqsh/pqsh/internal/tuning"
+)
+
+// Sums of cents are too many to sweep, so their codes are rounded to a grid. A true sum is the
+// rounded one plus the residues of the rows that are present. Those of independent rows and
+// blocks stay near their mean, by Hoeffding's inequality (1963); the others are taken at their worst.
+
+const (
+	// overrun is how many times its forecast a sweep of sums may take.
+	overrun = 8
+	// mostCells limits a law, and manyPeers the rows that ask about each other, which cost a convolution each.
+	mostCells = 1 << 19
+	manyPeers = 32
+)
+
+// chooseUnit finds the finest grid that a sweep of sums can afford, and reports whether one is worth trying.
+func (l *List) chooseUnit(w *solver.Worker) bool {
+	var divisor uint64
+	width, peers := float64(max(l.near(l.Cells[len(l.edges)].Lo), 0))-2*float64(l.lowest), 0
+	for i, row := range l.Rows {
+		divisor, peers = conv.GCD(divisor, conv.Abs(row.Code)), max(peers, int(row.Ahead)-i)
+	}
+	t := tuning.Of(w.Ctx)
+	cells := max(min(float64(t.SweepCells)/float64(max(w.Rows, len(l.Rows))), mostCells), 1)
+	if l.unit = int64(max(divisor, 1)); width/float64(l.unit) > 2*cells {
+		l.unit, l.rounded = int64(math.Ceil(width/cells)), true
+	}
+	return peers <= manyPeers && !(l.rounded && (w.Options.Tolerance == 0 || len(l.Rows) <= 2*t.FewRows))
+}
+
+// weight returns a row's code in the sweep's units.
+func (l *List) weight(row int32) int {
+	if l.unit == 1 {
+		return int(l.Rows[row].Code)
+	}
+	return int(floorDivide(l.Rows[row].Code+l.unit/2, l.unit))
+}
+
+// place returns the least of the sweep's totals that is not below an edge.
+func (l *List) place(edge int64) int { return int(-floorDivide(-l.near(edge), l.unit)) }
+
+// near returns an edge that parts the possible totals as another does, and is not far from them.
+func (l *List) near(edge int64) int64 { return min(max(edge, l.lowest), l.highest+1) }
+
+func floorDivide(a, b int64) int64 {
+	if a%b < 0 {
+		return a/b - 1
+	}
+	return a / b
+}
+
+// residue describes that of some rows, in the sweep's units.
+type residue struct {
+	// It lies from least to most. Its independent part has a mean, and squares is the sum of the
+	// squares of its terms' ranges. The rest is within sure of 0.
+	least, most, mean, squares, sure float64
+}
+
+// residues returns, for each number of first rows, their residue among the steps of a node.
+func (l *List) residues(n *dtree.Node, steps []step) []residue {
+	all := make([]residue, len(l.Rows))
+	own := func(row int64) float64 {
+		return float64(l.Rows[row].Code-int64(l.weight(int32(row)))*l.unit) / float64(l.unit)
+	}
+	for _, st := range steps {
+		if !st.asks() {
+			r := own(int64(st.row))
+			all[st.row+1] = residue{least: min(r, 0), most: max(r, 0), sure: math.Abs(r)}
+		}
+	}
+	independent := func(codes []int64, probs []float64, share float64) {
+		for i, row := range codes {
+			if row < int64(l.total()) && all[row+1].sure > 0 {
+				r := &all[row+1]
+				r.mean, r.squares, r.sure = probs[i]*own(row), share*r.sure*r.sure, 0
+			}
+		}
+	}
+	if independent(n.Values, n.Probs, 1); n.More != nil {
+		independent(n.More.Blocks.Values, n.More.Blocks.Probs, 2) // a block's range is that of two of its rows
+	}
+	for i := 1; i < len(all); i++ {
+		a, b := all[i-1], all[i]
+		all[i] = residue{a.least + b.least, a.most + b.most, a.mean + b.mean, a.squares + b.squares, a.sure + b.sure}
+	}
+	return all
+}
+
+// within returns bounds that the residue is outside of with at most some probability, and that probability.
+func (r residue) within(risk float64) (least, most, outside float64) {
+	const rounding = 1e-6
+	reach := r.sure + math.Sqrt(r.squares*(math.Ln2-math.Log(max(risk, leastNormal)))/2)
+	if least, most = max(r.mean-reach, r.least), min(r.mean+reach, r.most); r.squares > 0 && (least > r.least || most < r.most) {
+		outside = risk
+	}
+	return least - rounding, most + rounding, outside
+}
+
+// sweepRounded is sweep for rounded codes. It finds bounds too.
+func (l *List) sweepRounded(w *solver.Worker) error {
+	cells, margin := len(l.edges)+1, w.Margin().Scaled(0.1)
+	margin.Relative = min(margin.Relative, dist.DefaultRelative/10)
+	// at returns where a cell starts, for a residue.
+	at := func(cell int, residue float64) int {
+		if cell == 0 {
+			return -endless
+		} else if cell == cells {
+			return endless
+		}
+		return int(math.Ceil(float64(l.near(l.edges[cell-1]))/float64(l.unit) - residue))
+	}
+	s := l.newSweep(w, at(cells-1, -float64(len(l.Rows))))
+	l.chances, l.bounds = make([]float64, len(l.Rows)*cells), make([][2]float64, len(l.Rows)*cells)
+	var residues []residue
+	var both register
+	s.begin = func(n *dtree.Node, steps []step) { residues = l.residues(n, steps) }
+	s.ask = func(row int32, weight float64, a, b law) {
+		r := residues[l.Rows[row].Ahead]
+		least, most, _ := r.within(0)
+		s.work += both.times(a, b, at(min(1, cells-1), most), at(cells-1, least))
+		for cell := range cells {
+			i, p := int(row)*cells+cell, both.mass(at(cell, r.mean), at(cell+1, r.mean))
+			least, most, outside := r.within(margin.At(p))
+			l.chances[i] += weight * p
+			l.bounds[i][0] += weight * max(both.mass(at(cell, least), at(cell+1, most))-outside, 0)
+			l.bounds[i][1] += weight * (both.mass(at(cell, most), at(cell+1, least)) + outside)
+		}
+	}
+	return s.run(l.tree, 1)
+}
