@@ -50,18 +50,3 @@ func (w *Worker) shortChance(conds func() []lineage.Expr) (chance dist.Estimate,
 func (s *Solver) Serves(chance dist.Estimate) bool {
 	return chance.Exact() || chance.Radius() <= s.Margin().Absolute && (chance.P > 0 || chance.Hi < 1e-100)
 }
-
-// takeShortcut gives a tree of terms its first Node, if a shortcut has one. It is not then refined.
-func (t *Tree) takeShortcut() (ok bool, err error) {
-	if !t.mayCut {
-		return false, nil
-	}
-	t.mayCut = false
-	return t.w.eachShortcut(func(s Shortcut) (bool, error) {
-		node, doubt, ok, err := s.Tree(t.w, t.w.compiler.Store(), *t.terms)
-		if ok = ok && doubt.Absolute <= t.w.Margin().Absolute; ok {
-			t.Node, t.Own, t.refined = node, doubt, 3*t.w.tuning.RefineWork
-		}
-		return ok, err
-	})
-}
