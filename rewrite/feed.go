@@ -45,15 +45,7 @@ func (r *rewriter) readInOrder(feed *plan.Feed, a *arm, order []ast.Order) {
 	feed.Width, order = len(a.columns), slices.Clip(order)
 	for _, source := range a.from {
 		table, _ := r.catalog.Find(source.Path) // which has been found before
-		if table == nil {
-			continue
-		}
-		if table.Rowid != "" {
-			order = append(order, ast.Order{Expr: ast.ColumnOf(source.Alias, table.Rowid)})
-		}
-		for _, term := range table.KeyOrder {
-			order = append(order, ast.Order{Expr: collate(ast.ColumnOf(source.Alias, term.Column), term.Collation), Descending: term.Descending})
-		}
+		order = append(order, tableOrder(table, source.Alias)...)
 	}
 	for _, term := range order {
 		feed.Order = append(feed.Order, plan.Order{Column: len(a.columns), Descending: term.Descending, NullsLast: term.NullsLast})

@@ -11,6 +11,8 @@
 //	set.go         DISTINCT and the set operators
 //	group.go       GROUP BY, aggregates and HAVING
 //	subquery.go    EXISTS, IN and scalar subqueries
+//	window.go     window functions, with ties.go and kept.go
+//	limit.go      LIMIT inside a world
 //	outer.go       outer joins
 //	wide.go        keeping within SQLite's limit on columns
 //	certain.go     the parts that read no uncertain table, which stay as written
@@ -67,6 +69,8 @@ type rewriter struct {
 	reads     map[*token.Token][]*schema.Table
 	// recurrences holds the recursive CTEs that have been met, by their first token.
 	recurrences map[*token.Token]*recurrence
+	// resorted are tables of a SELECT with an ORDER BY and no LIMIT, whose order the rules do not keep.
+	resorted []*ast.Source
 	// world is set for a simulation.
 	world *world
 }

@@ -15,11 +15,11 @@ import (
 // This file applies the clauses that act on the list of answers.
 
 // limitAndOffset evaluates LIMIT and OFFSET.
-func (q *Query) limitAndOffset() (limit, offset int, err error) {
-	if q.Plan.Limit == "" {
+func (q *Query) limitAndOffset(sql string) (limit, offset int, err error) {
+	if sql == "" {
 		return math.MaxInt, 0, nil
 	}
-	rows, err := q.DB.Query(q.ctx, "WITH l(a, b) AS ("+q.Plan.Limit+") SELECT iif(a = CAST(a AS INTEGER), a + 0, NULL), "+
+	rows, err := q.DB.Query(q.ctx, "WITH l(a, b) AS ("+sql+") SELECT iif(a = CAST(a AS INTEGER), a + 0, NULL), "+
 		"iif(b = CAST(b AS INTEGER), b + 0, NULL) FROM l", q.Args...)
 	if err != nil {
 		return 0, 0, fault.Move(err, fault.Nowhere)

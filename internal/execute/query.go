@@ -231,7 +231,7 @@ func (q *Query) run() (err error) {
 	}
 	q.report.attach(q)
 	q.page = &page{}
-	if q.page.limit, q.page.offset, err = q.limitAndOffset(); err != nil {
+	if q.page.limit, q.page.offset, err = q.limitAndOffset(q.Plan.Limit); err != nil {
 		return err
 	}
 	for _, step := range []func() error{q.readEvidence, q.runStages, q.conditionAnswers} {

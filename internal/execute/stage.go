@@ -101,6 +101,8 @@ func (q *Query) materialise(stage *plan.Stage) error {
 	case plan.Compare:
 		options.index = []int{0}
 		types, err = q.compare(t, out)
+	case plan.Window:
+		types, err = q.windows(stage, t, types, out)
 	case plan.Collect:
 		options.converts = true
 		if types, err = q.DB.Types(q.ctx, stage.Inputs[0].SQL, stage.Keys, stage.Keys); err == nil {
@@ -220,25 +222,30 @@ func (o *output) scalar(stage *plan.Stage, key []value.Value, variants []pctable
 
 // checkScalar refuses a scalar subquery that has different rows in one world.
 func (q *Query) checkScalar(stage *plan.Stage, t *pctable.Table) error {
-	var counts []aggregate.Terms
+	var rivals [][]lineage.Expr
 	for g := 0; g < t.Groups() && !stage.OneRow; g++ {
 		if variants, _ := t.Variants(g); len(variants) > 1 {
-			count := aggregate.Terms{Monoid: &dtree.Monoid{Op: dtree.Sum}}
+			var present []lineage.Expr
 			for _, v := range variants {
-				count.Conds, count.Codes = append(count.Conds, q.reader.Store.Or(v.Conds...)), append(count.Codes, 1)
+				present = append(present, q.reader.Store.Or(v.Conds...))
 			}
-			counts = append(counts, count)
+			rivals = append(rivals, present)
 		}
 	}
-	return q.solver.Each(len(counts), func(i int) int { return len(counts[i].Conds) }, func(w *solver.Worker, i int) error {
-		tree := w.Aggregate(counts[i])
+	return q.refuseTogether(rivals, fault.At(fault.Unsupported, stage.Pos, "a scalar subquery that can have several different rows at once is not supported "+
+		"over uncertain rows, since SQLite would take whichever came first: use an aggregate such as MIN"))
+}
+
+// refuseTogether returns a refusal if two formulas of one list can hold in the same world.
+func (q *Query) refuseTogether(rivals [][]lineage.Expr, refusal error) error {
+	return q.solver.Each(len(rivals), func(i int) int { return len(rivals[i]) }, func(w *solver.Worker, i int) error {
+		tree := w.Aggregate(aggregate.Terms{Monoid: &dtree.Monoid{Op: dtree.Sum}, Conds: rivals[i], Codes: slices.Repeat([]int64{1}, len(rivals[i]))})
 		if err := tree.Reach(0, false); err != nil {
 			return err
 		}
 		most, err := eval.New(q.ctx, dist.Options{}).Variable(tree.Node, dist.View{}).Quantile(1, false)
 		if err == nil && most.Code > 1 {
-			err = fault.At(fault.Unsupported, stage.Pos, "a scalar subquery that can have several different rows at once is not supported "+
-				"over uncertain rows, since SQLite would take whichever came first: use an aggregate such as MIN")
+			return refusal
 		}
 		return err
 	})

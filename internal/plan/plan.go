@@ -133,9 +133,11 @@ const (
 	// Compare takes comparisons of values that are not listed, each as a text, and gives
 	// each text with the truth values that it can have.
 	Compare
+	// Window gives each row with each value of its window functions, as its Ordering says.
+	Window
 )
 
-var ruleNames = [...]string{"merge", "except", "intersect", "group", "domain", "membership", "scalar", "collect", "binary", "ground", "reach", "compare"}
+var ruleNames = [...]string{"merge", "except", "intersect", "group", "domain", "membership", "scalar", "collect", "binary", "ground", "reach", "compare", "window"}
 
 func (r Rule) String() string { return ruleNames[r] }
 
@@ -168,7 +170,8 @@ type Stage struct {
 	// aggregates in the place of their values. See unlisted.go.
 	Unlisted bool
 	// Listed is what the stage is in the plan that lists all values, if that differs.
-	Listed *Stage
+	Listed   *Stage
+	Ordering *Ordering // of a Window
 	// Separate is set if no answer depends on more than one of the groups.
 	Separate   bool
 	Summaries  []Summary

@@ -68,6 +68,10 @@ type Thresholds struct {
 
 	// EvidenceWorlds is the most worlds of a part of the evidence that become a variable.
 	EvidenceWorlds int
+	// StretchRows is the fewest rows of a rank's lineage that one count stands in for.
+	StretchRows int
+	// SweepCells is the most rows times totals that a running sum is swept for, before it is rounded.
+	SweepCells int
 	// Lifting is how much of a simulation is done outside the single worlds: with 2,
 	// joins run once and kernels add up; with 1, joins run once; with 0, nothing is.
 	Lifting int
@@ -84,7 +88,7 @@ var Default = Thresholds{
 	TrialWork: 4_000_000, ImpatientWork: 600_000_000, ImpatientRows: 1 << 24, SampleSteps: 2e9,
 	ExactTime: 2e9, BoundsTime: 2e6, QuickTime: 1e6,
 	SmallLaw: 1 << 12, FewTerms: 256, ManyKids: 1 << 10, ChunkRows: 1 << 11, FewBranches: 8,
-	FewWorlds: 1 << 12, EvidenceWorlds: 256, Lifting: 2, ClosureRows: 2_000_000,
+	FewWorlds: 1 << 12, StretchRows: 256, SweepCells: 1 << 29, EvidenceWorlds: 256, Lifting: 2, ClosureRows: 2_000_000,
 }
 
 // Shrunk returns small thresholds. Each seed shrinks a different choice of them,
@@ -101,7 +105,7 @@ func Shrunk(seed uint64) *Thresholds {
 		func() { t.QuickTime = 0 },
 		func() { t.SmallLaw, t.FewTerms = 0, 0 },
 		func() { t.ManyKids, t.ChunkRows, t.FewBranches = 2, 1, r.IntN(3) },
-		func() { t.FewWorlds = 2 },
+		func() { t.FewWorlds, t.StretchRows = 2, 2 },
 		func() { t.ListOutcomes, t.LadderRungs = -1, 2 },
 		func() { t.EvidenceWorlds = r.IntN(3) },
 	} {

@@ -44,7 +44,7 @@ type Table struct {
 
 func newTable(r *Reader, stage *plan.Stage) *Table {
 	t := &Table{reader: r, stage: stage, width: stage.Inputs[0].Width}
-	if stage.Rule == plan.Group {
+	if stage.Rule == plan.Group || stage.Rule == plan.Window {
 		t.width = stage.Keys + len(stage.Fixed)
 	}
 	if t.args = make([]value.Column, stage.Inputs[0].Width-t.width); t.width > 0 {

@@ -58,6 +58,9 @@ func (w *Worker) chanceGiven(conds func() []lineage.Expr, margin dist.Margin) (d
 
 // chance leaves the evidence aside.
 func (w *Worker) chance(inherited dist.Doubt, conds func() []lineage.Expr, margin dist.Margin) (dist.Estimate, error) {
+	if chance, ok, err := w.shortChance(conds); ok || err != nil {
+		return inherited.Widen(chance), err
+	}
 	if chance, ok, err := w.ofTests(conds, margin); ok || err != nil {
 		return inherited.Widen(chance), err
 	}

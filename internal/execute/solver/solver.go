@@ -43,7 +43,8 @@ type Solver struct {
 	Tests
 	given *given // nil until answers are conditional
 	// known holds the probabilities that stages have found for whole formulas.
-	known map[lineage.Expr]dist.Estimate
+	known     map[lineage.Expr]dist.Estimate
+	shortcuts []Shortcut
 
 	mu        sync.Mutex
 	idle      []*compile.Compiler // kept between jobs, since their marks are as large as the store
@@ -87,12 +88,13 @@ type Worker struct {
 	Group int
 	// hard is 0 on a first try. On the second it is the number of groups that
 	// needed one, and share the budget.
-	hard    int
-	prior   bool // whether it leaves the evidence aside
-	samples int
-	spent   int // the work on all its trees
-	tuning  *tuning.Thresholds
-	budget  meter.Budget
+	hard       int
+	prior      bool // whether it leaves the evidence aside
+	inShortcut bool
+	samples    int
+	spent      int // the work on all its trees
+	tuning     *tuning.Thresholds
+	budget     meter.Budget
 	// chances are those that a mean has had to bound.
 	chances map[lineage.Expr]dist.Estimate
 }
