@@ -26,7 +26,7 @@ func Impossible(c *plan.Condition, earlier int) error {
 	if c.Name != "" {
 		remedy = ". Mend the rows, or DROP EVIDENCE"
 	}
-	return fault.Move(fault.Because(fault.Final, fault.BadData, "%s is impossible: no world meets it%s%s", c.Title(), beside, remedy), c.Pos)
+	return fault.At(fault.BadData, c.Pos, "%s is impossible: no world meets it%s%s", c.Title(), beside, remedy)
 }
 
 // Check refuses the plan's evidence if it is impossible, and does nothing else.
