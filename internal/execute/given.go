@@ -21,7 +21,7 @@ import (
 func Impossible(c *plan.Condition, earlier int) error {
 	beside, remedy := "", ""
 	if earlier > 0 {
-		beside = " together with the stored evidence"
+		beside = " together with the evidence before it"
 	}
 	if c.Name != "" {
 		remedy = ". Mend the rows, or DROP EVIDENCE"

@@ -48,18 +48,41 @@ func (st *statement) readsWorlds() bool {
 	return st.Verb != ast.Estimate && (tables != nil || err != nil) || st.Verb == ast.Change && nested.Mentions(st.catalog, st.Tokens)
 }
 
-func (st *statement) addEvidence(e schema.Evidence) (err error) {
-	c := &condition{Condition: plan.Condition{Name: e.Name, Text: schema.ConditionOf(e.Query).String(), Pos: fault.Nowhere}}
+// addEvidence takes the conjuncts of a condition in turn, since each may simplify the rows for the next.
+func (st *statement) addEvidence(e schema.Evidence) error {
+	c := plan.Condition{Name: e.Name, Pos: fault.Nowhere}
 	if e.Schema == "" {
 		c.Pos = e.Query[0].Pos
 	} else if e.Schema != "main" {
 		c.Name = e.Schema + "." + e.Name
 	}
-	if c.query, err = st.withoutSummaries(e.Query); err != nil {
+	query, err := st.withoutSummaries(e.Query)
+	if err != nil {
 		return c.Blame(err)
 	}
-	st.evidence = append(st.evidence, c)
+	written, queries := conjuncts(e.Query), conjuncts(query)
+	for i, query := range queries {
+		c.Text = schema.ConditionOf(written[min(i, len(written)-1)]).String()
+		st.evidence = append(st.evidence, &condition{Condition: c, query: query})
+	}
 	return nil
+}
+
+// conjuncts returns a query of evidence for each plain conjunct of one.
+func conjuncts(query token.List) (queries []token.List) {
+	inside, next := query.Inside(len(token.All(schema.EvidenceHead)))
+	if next < len(query) || !query.At(0).Is("select") || inside.IsQuery() || inside.Find(0, "or", "between", "case", ",") < len(inside) {
+		return []token.List{query}
+	}
+	for from := 0; from <= len(inside); {
+		to := inside.Find(from, "and")
+		if to == from { // for SQLite to report
+			return []token.List{query}
+		}
+		conjunct := slices.Concat(token.Made("(", inside[from].Pos), inside[from:to], token.Made(")", inside[to-1].End()))
+		queries, from = append(queries, schema.Given(conjunct).Query), to+1
+	}
+	return queries
 }
 
 // checkIdleGiven checks the condition of GIVEN if no query has been conditional on it.

@@ -124,3 +124,37 @@ func (s *Set) split(conjuncts []lineage.Expr) (parts []*Part) {
 	}
 	return parts
 }
+
+// Limit returns the sum that a part asks about, if it asks about nothing else, and those
+// of its cells in which the part holds.
+func (p *Part) Limit(store *lineage.Store) (sum *lineage.Aggregate, allowed []dtree.Cell) {
+	const mostSteps = 1 << 16
+	steps, simple := 0, true
+	var holdsIn func(e lineage.Expr, cell int) bool
+	holdsIn = func(e lineage.Expr, cell int) bool {
+		switch unit := store.Unit(e); {
+		case !simple, unit == lineage.True:
+		case e.Kind() == lineage.Conjunction && steps < mostSteps:
+			all := true
+			for _, part := range store.Parts(unit) {
+				all, steps = holdsIn(part, cell) && all, steps+1
+			}
+			return all != e.Negated()
+		case e.Kind() == lineage.Test && (sum == nil || sum == store.Aggregate(unit)):
+			sum = store.Aggregate(unit)
+			return store.Outcome(e) == cell != e.Negated()
+		}
+		simple = false
+		return false
+	}
+	// Outcomes that have no cell are impossible, and so need no thought.
+	for cell := 0; simple && (sum == nil || cell < len(sum.Cells)); cell++ {
+		if holdsIn(p.Formula, cell) && simple {
+			allowed = append(allowed, sum.Cells[cell])
+		}
+	}
+	if !simple || sum.Monoid.Op != dtree.Sum {
+		return nil, nil
+	}
+	return sum, allowed
+}

@@ -8,6 +8,7 @@ import (
 	"github.com/pqsh/pqsh/internal/dtree"
 	"github.com/pqsh/pqsh/internal/execute/aggregate"
 	"github.com/pqsh/pqsh/internal/execute/evidence"
+	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/lineage"
 )
 
@@ -18,13 +19,28 @@ import (
 // spoilt is a code that no row has.
 const spoilt = math.MinInt64
 
+// expandedRows is the most rows of a sum that might be expanded, if its values cannot be listed.
+const expandedRows = 40
+
 // posteriorTree returns the tree of some terms, or nil if they touch no evidence.
 func (w *Worker) posteriorTree(t aggregate.Terms) *Tree {
 	parts, _ := w.touched(t.Conds)
 	if parts == nil {
 		return nil
 	}
-	return w.newTree(w.Inherited(t.Conds), &t, func() (*dtree.Node, error) { return w.compileGiven(t, parts) })
+	inherited, tree := w.Inherited(t.Conds), (*Tree)(nil)
+	tree = w.newTree(inherited, &t, func() (*dtree.Node, error) {
+		w.compiler.Floor = 0 // since a guess could be all that the evidence leaves
+		if o := w.overlapOf(t, parts); o != nil {
+			node, doubt, err := w.overlapTree(o)
+			if err == nil || len(t.Conds) > expandedRows || !fault.Is(err, fault.TooLarge) {
+				tree.Inherited = inherited.Plus(doubt)
+				return node, err
+			}
+		}
+		return w.compileGiven(t, parts)
+	})
+	return tree
 }
 
 func (w *Worker) compileGiven(t aggregate.Terms, parts []*evidence.Part) (*dtree.Node, error) {
@@ -40,7 +56,6 @@ func (w *Worker) compileGiven(t aggregate.Terms, parts []*evidence.Part) (*dtree
 		}
 		return t.Monoid.Plus(a, b)
 	}}
-	w.compiler.Floor = 0 // since a guess could be all that the evidence leaves
 	node, err := w.compiler.Aggregate(spoiling, conds, codes)
 	if err != nil {
 		return nil, err

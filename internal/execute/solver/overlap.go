@@ -1,0 +1,181 @@
+package solver
+
+import (
+	"math"
+	"math/big"
+	"slices"
+	"sort"
+
+	"github.com/pqsh/pqsh/internal/dist"
+	"github.com/pqsh/pqsh/internal/dtree"
+	"github.com/pqsh/pqsh/internal/execute/aggregate"
+	"github.com/pqsh/pqsh/internal/execute/evidence"
+	"github.com/pqsh/pqsh/internal/fault"
+	"github.com/pqsh/pqsh/lineage"
+)
+
+// Evidence on a total entangles all its rows, and no expansion of them would end. But if the
+// sum that is asked about has some of the same amounts, as a subtotal does, only the sum of
+// those matters: its law is weighed by the chance that the others make up an allowed total.
+
+// overlap is a sum that is asked about and one that evidence limits, in three independent pieces.
+type overlap struct {
+	// shared has whole codes with no common factor. Its sum times asked is its part of the
+	// one sum, and times limited of the other.
+	shared, onlyAsked, onlyLimited aggregate.Terms
+	asked, limited                 int64
+	// allowed are the limited sum's outcomes that meet the evidence.
+	allowed []dtree.Cell
+}
+
+// overlapOf returns that of some terms and the parts that they touch, or nil.
+func (w *Worker) overlapOf(t aggregate.Terms, parts []*evidence.Part) *overlap {
+	if len(parts) != 1 || t.Monoid.Op != dtree.Sum {
+		return nil
+	}
+	limited, allowed := parts[0].Limit(w.Store)
+	if limited == nil {
+		return nil
+	}
+	none := aggregate.Terms{Monoid: t.Monoid}
+	o := &overlap{shared: none, onlyAsked: none, onlyLimited: none, allowed: allowed}
+	add := func(t *aggregate.Terms, cond lineage.Expr, code int64) {
+		t.Conds, t.Codes = append(t.Conds, cond), append(t.Codes, code)
+	}
+	theirs, ours := w.byAtoms(limited.Conds, limited.Codes), w.byAtoms(t.Conds, t.Codes)
+	var ratio *big.Rat
+	for _, key := range ours.keys {
+		own, other := ours.terms[key], theirs.terms[key]
+		if other == nil {
+			add(&o.onlyAsked, own.cond, own.code)
+			continue
+		}
+		if delete(theirs.terms, key); ratio == nil && other.code != 0 {
+			ratio = big.NewRat(own.code, other.code)
+			o.asked, o.limited = ratio.Num().Int64(), ratio.Denom().Int64()
+		}
+		switch {
+		case other.code == 0 && own.code == 0:
+			add(&o.shared, own.cond, 0)
+		case other.code == 0 || other.code%o.limited != 0 || own.code == 0 || big.NewRat(own.code, other.code).Cmp(ratio) != 0:
+			return nil
+		default:
+			add(&o.shared, own.cond, other.code/o.limited)
+		}
+	}
+	for _, key := range theirs.keys {
+		if other := theirs.terms[key]; other != nil {
+			add(&o.onlyLimited, other.cond, other.code)
+		}
+	}
+	if ratio == nil || !w.compiler.Independent([][]lineage.Expr{o.shared.Conds, o.onlyAsked.Conds, o.onlyLimited.Conds}) {
+		return nil
+	}
+	return o
+}
+
+// keyedTerms are terms by their conjuncts, since a join makes a new formula each time that it is read.
+type keyedTerms struct {
+	keys  []termKey
+	terms map[termKey]*term
+}
+
+type termKey [6]lineage.Expr
+
+type term struct {
+	cond lineage.Expr
+	code int64
+}
+
+func (w *Worker) byAtoms(conds []lineage.Expr, codes []int64) keyedTerms {
+	k := keyedTerms{terms: make(map[termKey]*term, len(conds))}
+	for i, cond := range conds {
+		key := termKey{cond}
+		if cond.Is(lineage.Conjunction) && len(w.Store.Parts(cond)) <= len(key) {
+			copy(key[:], w.Store.Parts(cond))
+		}
+		if k.terms[key] == nil {
+			k.keys, k.terms[key] = append(k.keys, key), &term{cond: cond}
+		}
+		k.terms[key].code += codes[i]
+	}
+	return k
+}
+
+// overlapTree returns the tree of the sum that is asked about, and the doubt of the laws that it is made from.
+func (w *Worker) overlapTree(o *overlap) (*dtree.Node, dist.Doubt, error) {
+	var laws [2]*dist.Law
+	for i, t := range []aggregate.Terms{o.shared, o.onlyLimited} {
+		node, err := w.compiler.Aggregate(t.Monoid, t.Conds, t.Codes)
+		if err == nil {
+			laws[i], err = w.Evaluator.Outcomes(node, dist.Moment)
+		}
+		if err != nil {
+			return nil, dist.Doubt{}, err
+		}
+	}
+	rest, block := newTails(laws[1]), dtree.Blocks{Rest: []float64{0}}
+	for _, cell := range o.allowed {
+		if block.Rest[0] += laws[0].Empty * rest.within(cell, 0); cell.Empty {
+			block.Rest[0] += laws[0].Empty * laws[1].Empty
+		}
+	}
+	total := block.Rest[0]
+	for code, p := range laws[0].All() {
+		sum, weight := code*o.limited, 0.0
+		for _, cell := range o.allowed {
+			if weight += rest.within(cell, sum); cell.Lo <= sum && sum <= cell.Hi {
+				weight += laws[1].Empty
+			}
+		}
+		if p*weight > 0 {
+			block.Values, block.Probs, total = append(block.Values, code*o.asked), append(block.Probs, p*weight), total+p*weight
+		}
+	}
+	doubt := laws[0].Doubt().Plus(laws[1].Doubt())
+	if total < leastTotal || doubt.Absolute > dist.ExactWithin*total {
+		return nil, doubt, fault.Because(fault.TooWide, fault.TooLarge, "the evidence lies too far in the tail of a sum for its values to be listed")
+	}
+	for i := range block.Probs {
+		block.Probs[i] /= total
+	}
+	own, err := w.compiler.Aggregate(o.onlyAsked.Monoid, o.onlyAsked.Conds, o.onlyAsked.Codes)
+	tree := &dtree.Node{Kind: dtree.Combine, Monoid: o.shared.Monoid}
+	if len(o.onlyAsked.Conds) > 0 {
+		tree.Kids = []*dtree.Node{own}
+	}
+	if block.Rest[0], block.Ends = block.Rest[0]/total, []int32{int32(len(block.Values))}; block.Values != nil {
+		tree.More = &dtree.More{Blocks: block}
+	}
+	doubt.Margin = dist.Within(2 * doubt.Absolute / total)
+	return tree, doubt, err
+}
+
+// tails has the mass of a law below each of its codes, and from each on.
+type tails struct {
+	codes       []int64
+	below, from []float64
+}
+
+func newTails(law *dist.Law) tails {
+	codes, probs := law.Slices()
+	t := tails{codes, make([]float64, len(codes)+1), make([]float64, len(codes)+1)}
+	for i, p := range probs {
+		t.below[i+1] = t.below[i] + p
+	}
+	for i, p := range slices.Backward(probs) {
+		t.from[i] = t.from[i+1] + p
+	}
+	return t
+}
+
+// within returns the mass of the codes that bring a sum into a cell. It subtracts the
+// smaller tails, which have more digits.
+func (t tails) within(cell dtree.Cell, sum int64) float64 {
+	lo := sort.Search(len(t.codes), func(i int) bool { return t.codes[i]+sum >= cell.Lo })
+	hi := sort.Search(len(t.codes), func(i int) bool { return t.codes[i]+sum > cell.Hi })
+	if t.below[hi] < t.from[lo] {
+		return math.Max(t.below[hi]-t.below[lo], 0)
+	}
+	return math.Max(t.from[lo]-t.from[hi], 0)
+}
