@@ -60,7 +60,7 @@ func TestEvidenceTakesParametersAndReachesDistributions(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if mean, err := all[0].Mean(t.Context()); err != nil || mean != 2.25 {
+	if mean, err := all[0].Expected(t.Context()); err != nil || mean.Float() != 2.25 {
 		t.Errorf("got %v, %v, want 2.25", mean, err)
 	}
 }

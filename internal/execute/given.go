@@ -7,7 +7,6 @@ import (
 
 	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/execute/evidence"
-	"github.com/pqsh/pqsh/internal/execute/solver"
 	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/plan"
 	"github.com/pqsh/pqsh/internal/simulate"
@@ -131,9 +130,7 @@ func (q *Query) conditionAnswers() error {
 	if q.evidence == nil || q.simulation != nil || q.Plan.Influence {
 		return nil
 	}
-	err := q.solver.Condition(q.evidence, func(*solver.Worker, lineage.Expr, dist.Margin) (func(lineage.Expr) (_, _ dist.Estimate), error) {
-		return nil, dist.TooSlow()
-	})
+	err := q.solver.Condition(q.evidence)
 	q.accuracy.lacks(q.solver.Missing)
 	return err
 }

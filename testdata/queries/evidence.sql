@@ -19,11 +19,13 @@ CREATE TABLE stored AS GIVEN (2 IN (SELECT id FROM deal)) SELECT id FROM deal;
 INSERT INTO stored GIVEN (2 NOT IN (SELECT id FROM deal)) SELECT -id FROM deal;
 SELECT * FROM stored;
 
+GIVEN (EXISTS (SELECT 1 FROM deal)) SELECT 1;
+
+-- Errors
 GIVEN (EXISTS (SELECT 1 FROM deal WHERE id = 4)) SELECT id FROM deal;
 GIVEN ((SELECT SUM(amount) FROM deal) = 35) SELECT id FROM deal;
 GIVEN (0) SELECT id FROM deal;
 GIVEN (0) SELECT 1;
-GIVEN (EXISTS (SELECT 1 FROM deal)) SELECT 1;
 GIVEN (nosuch) SELECT id FROM deal;
 GIVEN (EXISTS (SELECT 1 FROM nosuch)) SELECT id FROM deal;
 GIVEN (1 AND) SELECT id FROM deal;
@@ -36,25 +38,26 @@ CREATE EVIDENCE two AS ((SELECT COUNT(*) FROM deal) = 2);
 CREATE EVIDENCE IF NOT EXISTS TWO AS (0);
 SELECT id FROM deal;
 GIVEN (1 IN (SELECT id FROM deal)) SELECT id FROM deal;
-GIVEN (NOT EXISTS (SELECT 1 FROM deal)) SELECT id FROM deal;
 UPDATE stored SET id = (SELECT EXPECTED(COUNT(*)) FROM deal) WHERE id = 3;
 SELECT count(*) FROM stored WHERE id = 2;
 
+-- Errors
+GIVEN (NOT EXISTS (SELECT 1 FROM deal)) SELECT id FROM deal;
 CREATE EVIDENCE two AS (1);
 CREATE EVIDENCE none AS (NOT EXISTS (SELECT 1 FROM deal));
 CREATE EVIDENCE misspelt AS (EXISTS (SELECT 1 FROM deal WHERE nosuch));
-CREATE TEMP TABLE scratch (id);
-CREATE EVIDENCE passing AS (EXISTS (SELECT 1 FROM scratch));
+CREATE TEMP TABLE scratch (id); CREATE EVIDENCE passing AS (EXISTS (SELECT 1 FROM scratch));
 DROP EVIDENCE none;
-DROP EVIDENCE IF EXISTS none;
+DROP TABLE deal;
 
--- It follows a rename, and keeps its table.
+-- It follows a rename.
 ALTER TABLE deal RENAME TO offer;
 SELECT id FROM offer;
-DROP TABLE offer;
-
--- Later rows can make it impossible.
 DELETE FROM offer WHERE id > 1;
+
+-- Error: those rows have made it impossible.
 SELECT id FROM offer;
+
+DROP EVIDENCE IF EXISTS none;
 DROP EVIDENCE two;
 SELECT id FROM offer;

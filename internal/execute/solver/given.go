@@ -1,12 +1,12 @@
 package solver
 
 import (
-	"math"
 	"slices"
 	"sync"
 
 	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/execute/evidence"
+	"github.com/pqsh/pqsh/internal/execute/influence"
 	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/lineage"
 )
@@ -15,16 +15,12 @@ import (
 // the parts that it touches. The laws of the aggregates beneath it keep their doubts as they
 // are, since compile uses a law only where the aggregate is independent of all else, E included.
 
-// Likelihoods finds, for all atoms at once, the probabilities of an event given an atom and
-// given its negation.
-type Likelihoods func(w *Worker, event lineage.Expr, margin dist.Margin) (func(atom lineage.Expr) (ifTrue, ifFalse dist.Estimate), error)
-
 // given is the evidence on which a solver's answers are conditional.
 type given struct {
 	*evidence.Set
 	// These are by part, and are worked out when they are first needed.
-	totals      []func() (dist.Estimate, error)
-	likelihoods []func() (func(lineage.Expr) (ifTrue, ifFalse dist.Estimate), error)
+	totals []func() (dist.Estimate, error)
+	sheets []func() (*influence.Sheet, error)
 }
 
 // leastTotal is the least probability of evidence that leaves digits to divide by.
@@ -34,7 +30,7 @@ var errTooUnlikely = fault.New(fault.TooLarge, "the evidence on the rows that th
 
 // Condition makes all later answers conditional on the parts of a set. Lineage is then
 // never sampled, since a simulation of the whole query does that better.
-func (s *Solver) Condition(set *evidence.Set, likelihoods Likelihoods) error {
+func (s *Solver) Condition(set *evidence.Set) error {
 	if len(set.Parts) == 0 {
 		return nil
 	}
@@ -45,10 +41,8 @@ func (s *Solver) Condition(set *evidence.Set, likelihoods Likelihoods) error {
 			defer w.release()
 			return w.chance(dist.Doubt{}, func() []lineage.Expr { return []lineage.Expr{part.Formula} }, margin)
 		}))
-		g.likelihoods = append(g.likelihoods, sync.OnceValues(func() (func(lineage.Expr) (_, _ dist.Estimate), error) {
-			w := s.priorWorker(len(set.Parts))
-			defer w.release()
-			return likelihoods(w, part.Formula, margin)
+		g.sheets = append(g.sheets, sync.OnceValues(func() (*influence.Sheet, error) {
+			return influence.Tracer{Ctx: s.Ctx, Store: s.Store, Margin: margin}.Chance(part.Formula)
 		}))
 	}
 	if s.given, s.Risk = g, 0; s.Missing.Absolute == 0 {
@@ -172,7 +166,7 @@ func (w *Worker) ofRow(e lineage.Expr, part *evidence.Part, variable lineage.Exp
 	if rest = slices.Delete(rest, at, at+1); w.Conditioned(rest) {
 		return dist.Estimate{}, false, nil
 	}
-	likelihood, err := w.given.likelihoods[part.Index]()
+	sheet, err := w.given.sheets[part.Index]()
 	if err != nil {
 		return dist.Estimate{}, false, err
 	}
@@ -185,8 +179,9 @@ func (w *Worker) ofRow(e lineage.Expr, part *evidence.Part, variable lineage.Exp
 			}
 		}
 	}
-	yes, no := likelihood(literal.Plain())
-	if yes, no = yes.Scaled(prior), no.Scaled(unless); math.Max(yes.Lo, no.Lo) < leastTotal {
+	effect := sheet.Of(literal.Plain())
+	yes, no := effect.Present.Scaled(prior), effect.Absent.Scaled(unless)
+	if max(yes.Lo, no.Lo) < leastTotal {
 		return dist.Estimate{}, false, errTooUnlikely
 	} else if literal.Negated() {
 		yes, no = no, yes
