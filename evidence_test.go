@@ -13,6 +13,8 @@ import (
 	"github.com/pqsh/pqsh/internal/oracle/pqtest"
 )
 
+const threeCoins = "CREATE TABLE coin (a INTEGER); INSERT INTO coin VALUES (1), (2), (3); ALTER TABLE coin SET PROBABILITY 0.5;"
+
 // testdata/format2.db is as it was first written, from the script beside it.
 // It must never be made again: later releases have to open these very bytes.
 func TestFormatVersion2(t *testing.T) {
@@ -30,7 +32,7 @@ func TestFormatVersion2(t *testing.T) {
 
 func TestFileStaysAtVersion1UntilItStoresEvidence(t *testing.T) {
 	const version = "SELECT value FROM pq_meta WHERE key = 'format_version'"
-	path := newFile(t, coins)
+	path := newFile(t, threeCoins)
 	before, conn := readFile(t, path), open(t, path, "")
 	expect(t, conn, "GIVEN (1 IN (SELECT a FROM coin)) SELECT a FROM coin WHERE a = 1", "1 1")
 	expectError(t, conn.Exec(t.Context(), "CREATE EVIDENCE e AS (9 IN (SELECT a FROM coin))"), pqsh.BadData, "impossible")
@@ -42,18 +44,19 @@ func TestFileStaysAtVersion1UntilItStoresEvidence(t *testing.T) {
 }
 
 func TestStoredEvidenceGoesWithItsFile(t *testing.T) {
-	path := newFile(t, coins+"; CREATE EVIDENCE e AS (1 IN (SELECT a FROM coin))")
+	path := newFile(t, threeCoins+"CREATE EVIDENCE e AS (1 IN (SELECT a FROM coin));")
 	conn := open(t, "", "CREATE TABLE coin (a); ATTACH '"+path+"' AS other")
 	expect(t, conn, "SELECT a FROM other.coin WHERE a = 1", "1 1")
 
 	conn = open(t, path, "CREATE TEMP TABLE coin (a)")
 	expect(t, conn, "SELECT a FROM main.coin WHERE a = 1", "1 1")
+	expectError(t, conn.Exec(t.Context(), "CREATE EVIDENCE f AS (1 IN coin)"), pqsh.Invalid, "only the main database")
 	elsewhere(t, path, "ALTER TABLE coin RENAME COLUMN a TO side")
 	expect(t, conn, "SELECT side FROM main.coin WHERE side = 1", "1 1")
 }
 
 func TestEvidenceTakesParametersAndReachesDistributions(t *testing.T) {
-	conn := open(t, "", coins)
+	conn := open(t, "", threeCoins)
 	expect(t, conn, "GIVEN (? IN (SELECT a FROM coin)) SELECT a FROM coin WHERE a <= ?", "1 0.5; 2 1", pqsh.Int(2), pqsh.Int(2))
 	expectError(t, conn.Exec(t.Context(), "CREATE EVIDENCE e AS (? IN (SELECT a FROM coin))", pqsh.Int(2)), pqsh.Invalid, "parameter")
 	all, err := conn.Distributions(t.Context(), "GIVEN ((SELECT COUNT(*) FROM coin) >= 2) SELECT COUNT(*) FROM coin")
@@ -67,7 +70,7 @@ func TestEvidenceTakesParametersAndReachesDistributions(t *testing.T) {
 
 // The evidence on the table many has a probability far below what a float64 holds.
 func TestWhatAQueryDoesNotTouchCancels(t *testing.T) {
-	conn := open(t, "", coins+";"+pqtest.Fill("many", "i, i / 2 AS pair", 5000)+"ALTER TABLE many SET PROBABILITY 0.5")
+	conn := open(t, "", threeCoins+pqtest.Fill("many", "i, i / 2 AS pair", 5000)+"ALTER TABLE many SET PROBABILITY 0.5")
 	for _, test := range []struct{ condition, query, want string }{
 		{"NOT EXISTS (SELECT 1 FROM many WHERE i > 1)", "SELECT i FROM many", "1 0.5"},
 		{"(SELECT COUNT(*) FROM many) = 5000", "SELECT COUNT(*) FROM many", "5000 1"},
@@ -121,7 +124,7 @@ func TestEvidenceThatSomeRowIsThere(t *testing.T) {
 
 func TestEvidenceThatOnlyASimulationCanTest(t *testing.T) {
 	const query = "GIVEN ((SELECT group_concat(a) FROM coin) LIKE '%2,3') SELECT a FROM coin"
-	conn := open(t, "", coins)
+	conn := open(t, "", threeCoins)
 	expectError(t, conn.Exec(t.Context(), query), pqsh.Unsupported, "put SIMULATE before")
 	if rows := pqtest.Ask(t, conn, "SIMULATE "+query); len(rows) != 3 || math.Abs(rows[0][1].Float()-0.5) > 0.01 || rows[1][1].Float() != 1 {
 		t.Errorf("got %v", rows)
@@ -130,7 +133,7 @@ func TestEvidenceThatOnlyASimulationCanTest(t *testing.T) {
 }
 
 func TestExplainSaysWhichEvidenceApplies(t *testing.T) {
-	conn := open(t, "", coins+"; CREATE EVIDENCE first AS (1 IN (SELECT a FROM coin))")
+	conn := open(t, "", threeCoins+"CREATE EVIDENCE first AS (1 IN (SELECT a FROM coin))")
 	var applied []string
 	for _, row := range pqtest.Ask(t, conn, "EXPLAIN GIVEN (2 IN (SELECT a FROM coin)) SELECT a FROM coin") {
 		if row[1].Text() == "evidence" {

@@ -107,7 +107,7 @@ func (w *Worker) posterior(conds func() []lineage.Expr, parts []*evidence.Part, 
 		margin = w.evidenceMargin().Scaled(2)
 	}
 	if own := conds(); len(own) == 1 && len(variables) == 1 {
-		if chance, ok, err := w.ofRow(own[0], parts[0], variables[0], margin); ok || err != nil && !fault.Is(err, fault.TooLarge) {
+		if chance, ok, err := w.ofRow(own[0], parts[0], variables[0], margin); ok || err != nil && !fault.Is(err, fault.TooLarge) && !fault.Is(err, fault.Unsupported) {
 			return chance, err
 		}
 	}
