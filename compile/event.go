@@ -58,7 +58,7 @@ func (c *Compiler) run(conds []lineage.Expr) (probs []float64, ok bool) {
 			probs[i] = c.store.Prob(cond)
 		}
 	}
-	return probs, ok && c.Label == nil
+	return probs, ok && !c.names()
 }
 
 // event compiles one formula.
