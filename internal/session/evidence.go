@@ -99,7 +99,10 @@ func (st *statement) checkIdleGiven() error {
 
 // planEvidence plans the conditions beside a query that has some options.
 func (st *statement) planEvidence(options plan.Options) (planned []*plan.Condition, err error) {
-	own := plan.Options{Names: true, Lifting: options.Lifting, Params: options.Params}
+	own := plan.Options{Names: options.Names, Lifting: options.Lifting, Params: options.Params}
+	if own.Shared, err = st.evidenceTables(); err != nil {
+		return nil, err
+	}
 	for _, written := range st.evidence {
 		c := *written
 		written.planned, own.Simulate = true, false

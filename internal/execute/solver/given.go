@@ -19,7 +19,7 @@ import (
 type given struct {
 	*evidence.Set
 	// These are by part, and are worked out when they are first needed.
-	totals []func() (dist.Estimate, error)
+	totals, ruledOut []func() (dist.Estimate, error)
 	sheets []func() (*influence.Sheet, error)
 }
 
@@ -35,12 +35,15 @@ func (s *Solver) Condition(set *evidence.Set) error {
 		return nil
 	}
 	g, margin := &given{Set: set}, s.evidenceMargin()
-	for _, part := range set.Parts {
-		g.totals = append(g.totals, sync.OnceValues(func() (dist.Estimate, error) {
+	later := func(e lineage.Expr) func() (dist.Estimate, error) {
+		return sync.OnceValues(func() (dist.Estimate, error) {
 			w := s.priorWorker(len(set.Parts))
 			defer w.release()
-			return w.chance(dist.Doubt{}, func() []lineage.Expr { return []lineage.Expr{part.Formula} }, margin)
-		}))
+			return w.chance(dist.Doubt{}, func() []lineage.Expr { return []lineage.Expr{e} }, margin)
+		})
+	}
+	for _, part := range set.Parts {
+		g.totals, g.ruledOut = append(g.totals, later(part.Formula)), append(g.ruledOut, later(part.Formula.Not()))
 		g.sheets = append(g.sheets, sync.OnceValues(func() (*influence.Sheet, error) {
 			return influence.Tracer{Ctx: s.Ctx, Store: s.Store, Margin: margin}.Chance(part.Formula)
 		}))

@@ -31,6 +31,10 @@ func (w *Worker) posteriorTree(t aggregate.Terms) *Tree {
 	inherited, tree := w.Inherited(t.Conds), (*Tree)(nil)
 	tree = w.newTree(inherited, &t, func() (*dtree.Node, error) {
 		w.compiler.Floor = 0 // since a guess could be all that the evidence leaves
+		if doubt, ok := w.negligible(t, parts); ok {
+			tree.Inherited = inherited.Plus(doubt)
+			return w.compiler.Aggregate(t.Monoid, t.Conds, t.Codes)
+		}
 		if o := w.overlapOf(t, parts); o != nil {
 			node, doubt, err := w.overlapTree(o)
 			if err == nil || len(t.Conds) > expandedRows || !fault.Is(err, fault.TooLarge) {
@@ -41,6 +45,22 @@ func (w *Worker) posteriorTree(t aggregate.Terms) *Tree {
 		return w.compileGiven(t, parts)
 	})
 	return tree
+}
+
+// negligible reports whether some parts rule out so little that a large aggregate may go without
+// them, as it may without the values below the cutoff. It returns the doubt of that.
+func (w *Worker) negligible(t aggregate.Terms, parts []*evidence.Part) (dist.Doubt, bool) {
+	if len(t.Conds) <= expandedRows || w.Options.Cutoff == 0 {
+		return dist.Doubt{}, false
+	}
+	var ruledOut float64
+	for _, part := range parts {
+		chance, err := w.given.ruledOut[part.Index]()
+		if ruledOut += chance.Hi; err != nil || ruledOut > dist.DefaultCutoff/16 {
+			return dist.Doubt{}, false
+		}
+	}
+	return dist.Doubt{Margin: dist.Within(max(2*ruledOut, 1e-300)), How: dist.Trimmed}, true
 }
 
 func (w *Worker) compileGiven(t aggregate.Terms, parts []*evidence.Part) (*dtree.Node, error) {
