@@ -34,16 +34,20 @@ func (r *rewriter) narrowWindow(p *plan.Plan, stage *plan.Stage, read uses) {
 			}
 		}
 	}
+	r.ungroup(stage)
+}
+
+func sortsBy(call *plan.Call, c int) bool {
+	return slices.Contains(call.Partition, c) || slices.ContainsFunc(slices.Concat(call.Order, call.Ties), func(key plan.Order) bool { return key.Column == c })
+}
+
+// readsAsKey reports whether a Window stage sorts by an input column, or passes it on.
+func readsAsKey(stage *plan.Stage, c int) bool {
+	return slices.Contains(stage.Ordering.Passed, c) || slices.ContainsFunc(stage.Ordering.Calls, func(call plan.Call) bool { return sortsBy(&call, c) })
 }
 
 func readsColumn(stage *plan.Stage, c int) bool {
-	for i, call := range stage.Ordering.Calls {
-		a, isKey := stage.Aggregates[i], func(key plan.Order) bool { return key.Column == c }
-		if slices.Contains(call.Partition, c) || slices.ContainsFunc(slices.Concat(call.Order, call.Ties), isKey) || a.Arg == c || a.Filter == c && c > 0 {
-			return true
-		}
-	}
-	return slices.Contains(stage.Ordering.Passed, c)
+	return readsAsKey(stage, c) || slices.ContainsFunc(stage.Aggregates, func(a plan.Aggregate) bool { return a.Arg == c || a.Filter == c && c > 0 })
 }
 
 // outcome is a call's value, in plan.OutcomeTable.

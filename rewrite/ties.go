@@ -37,10 +37,7 @@ func (r *rewriter) sourceOrder(source *ast.Source, next []ast.Order) (order []as
 		}
 		return order, whole
 	}
-	for stage := range r.inputs {
-		if stage.Name != stageRead(source) {
-			continue
-		}
+	if stage := r.stageOf(source); stage != nil {
 		switch stage.Rule {
 		case plan.Window: // whose last column is equal in rows that have no known order
 			return []ast.Order{{Expr: column(len(stage.Ordering.Passed) + len(stage.Ordering.Calls))}}, false
@@ -60,6 +57,16 @@ func (r *rewriter) sourceOrder(source *ast.Source, next []ast.Order) (order []as
 	table, _ := r.catalog.Find(source.Path) // which has been found before
 	order = tableOrder(table, source.Alias)
 	return order, order != nil
+}
+
+// stageOf returns the stage that a source reads, or nil.
+func (r *rewriter) stageOf(source *ast.Source) *plan.Stage {
+	for stage := range r.inputs {
+		if stage.Name == stageRead(source) {
+			return stage
+		}
+	}
+	return nil
 }
 
 // tableOrder returns the order of a table's stored rows. A nil table has none.

@@ -103,16 +103,18 @@ func (w *window) aggregateFrames() error {
 		return err
 	})
 	var lacking dist.Doubt
+	_, coins := w.reader.Store.Run(slices.Sorted(slices.Values(w.rows.Conds)))
 	for i := 0; i < len(frames) && err == nil; i++ {
-		lacking, err = lacking.Plus(frames[i].lacking), w.addFrame(&frames[i], group)
+		lacking, err = lacking.Plus(frames[i].lacking), w.addFrame(&frames[i], group, coins)
 	}
 	w.solver.Lack(lacking)
 	w.accuracy.lacks(w.solver.Missing)
 	return err
 }
 
-// addFrame gives the rows that see a frame a case for each of its cells that is wanted.
-func (w *window) addFrame(f *frame, group *plan.Stage) error {
+// addFrame gives the rows that see a frame a case for each of its cells that is wanted. If all
+// rows are coins, one that is not among the frame's terms is independent of it.
+func (w *window) addFrame(f *frame, group *plan.Stage, coins bool) error {
 	if err := f.list(1); err != nil {
 		return err
 	}
@@ -129,7 +131,7 @@ func (w *window) addFrame(f *frame, group *plan.Stage) error {
 		w.formulas.aggregates[&f.cells[0]] = f.text(group)
 	}
 	w.solver.Underflows = w.solver.Underflows || f.underflows
-	if slices.Contains(f.Conds, lineage.True) {
+	if coins = coins && last > 1; slices.Contains(f.Conds, lineage.True) {
 		tests = tests[:last]
 	}
 	for cell, test := range tests {
@@ -138,8 +140,11 @@ func (w *window) addFrame(f *frame, group *plan.Stage) error {
 			v = w.rows.Args[w.aggregate.Arg].At(int(f.partition[v.Int()]))
 		}
 		for i := f.lo; i < f.hi && w.wants(v); i++ {
-			if _, err := w.add(f.partition[i], test, v); err != nil {
+			cond, err := w.add(f.partition[i], test, v)
+			if err != nil {
 				return err
+			} else if coins && (f.hi-f.lo == 1 || i < f.from || i >= f.to) && cond != lineage.False {
+				w.solver.Know(cond, f.doubt.Widen(dist.Exactly(f.law[cell])).Scaled(store.Prob(f.all.Conds[i])))
 			}
 		}
 	}

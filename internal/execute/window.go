@@ -1,7 +1,6 @@
 package execute
 
 import (
-	"cmp"
 	"math"
 	"slices"
 
@@ -9,7 +8,6 @@ import (
 	"github.com/pqsh/pqsh/internal/execute/pctable"
 	"github.com/pqsh/pqsh/internal/execute/summary"
 	"github.com/pqsh/pqsh/internal/fault"
-	"github.com/pqsh/pqsh/internal/meter"
 	"github.com/pqsh/pqsh/internal/plan"
 	"github.com/pqsh/pqsh/internal/storage"
 	"github.com/pqsh/pqsh/internal/value"
@@ -60,6 +58,9 @@ func (q *Query) windows(stage *plan.Stage, t *pctable.Table, types []storage.Typ
 		return nil, err
 	}
 	passed, first := stage.Ordering.Passed, calls[0]
+	if stage.Ordering.Grouped {
+		first.mergeGroups()
+	}
 	tuple, compare, place := make([]value.Value, len(passed)+len(calls)+1), first.comparing(first.keys()), 0
 	for i, row := range first.sorted {
 		if len(first.cases[row]) == 0 {
@@ -119,7 +120,7 @@ func checkWindows(calls []*window) error {
 		return fault.Place(tooManyCases(first.Name), first.stage.Pos)
 	}
 	for _, w := range calls {
-		if w.ShowsTies() && !w.Unused {
+		if w.ShowsTies() && !w.Unused || w.stage.Ordering.Grouped {
 			if err := w.checkTies(); err != nil {
 				return err
 			}
@@ -224,100 +225,4 @@ func (w *window) wants(v value.Value) bool {
 		return w.keeps[len(w.keeps)-1]
 	}
 	return !v.IsNumber() || w.keeps[w.rangeOf(v)]
-}
-
-func (w *window) partitionKeys() (keys []plan.Order) {
-	for _, column := range w.Partition {
-		keys = append(keys, plan.Order{Column: column})
-	}
-	return keys
-}
-
-func (w *window) keys() []plan.Order { return slices.Concat(w.partitionKeys(), w.Order, w.Ties) }
-
-// comparing returns the comparison of rows by some keys.
-func (w *window) comparing(keys []plan.Order) func(a, b int32) int {
-	return func(a, b int32) int {
-		for _, key := range keys {
-			c := &w.rows.Args[key.Column]
-			if sign := c.Compare(int(a), int(b), w.rows.Collations[key.Column]); sign != 0 {
-				return key.Direct(sign, c.Kinds[a] == value.Null || c.Kinds[b] == value.Null)
-			}
-		}
-		return 0
-	}
-}
-
-// runs cuts sorted rows into the stretches that are equal in some keys.
-func (w *window) runs(rows []int32, keys []plan.Order) (runs [][]int32) {
-	compare := w.comparing(keys)
-	for from, to := 0, 1; from < len(rows); to++ {
-		if to == len(rows) || compare(rows[from], rows[to]) != 0 {
-			runs, from = append(runs, rows[from:to]), to
-		}
-	}
-	return runs
-}
-
-func (w *window) sort() error {
-	w.sorted = make([]int32, len(w.rows.Conds))
-	for i := range w.sorted {
-		w.sorted[i] = int32(i)
-	}
-	compare := w.comparing(w.keys())
-	err := meter.Sort(w.ctx, w.sorted, func(a, b int32) int { return cmp.Or(compare(a, b), cmp.Compare(a, b)) })
-	w.partitions = w.runs(w.sorted, w.partitionKeys())
-	return err
-}
-
-// eachFrame visits the rows of a partition from lo up to hi that have one frame, from from up to to.
-func (w *window) eachFrame(partition []int32, visit func(lo, hi, from, to int)) {
-	compare := w.comparing(w.Order)
-	for lo, hi := 0, 1; lo < len(partition); hi++ {
-		if hi == len(partition) || !w.Frame.Peers || compare(partition[lo], partition[hi]) != 0 {
-			visit(lo, hi, [...]int{0, lo, hi}[w.Frame.From], [...]int{len(partition), lo, hi}[w.Frame.To])
-			lo = hi
-		}
-	}
-}
-
-// checkTies refuses rows in no known order if they differ, and a world can have two of them.
-func (w *window) checkTies() error {
-	shown := slices.DeleteFunc(slices.Clone(w.stage.Ordering.Passed), func(c int) bool { return c == plan.NoArg })
-	for i, a := range w.stage.Aggregates {
-		if a.Arg != plan.NoArg && !w.stage.Ordering.Calls[i].Unused {
-			shown = append(shown, a.Arg)
-		}
-	}
-	var rivals [][]lineage.Expr
-	for _, tied := range w.runs(w.sorted, w.keys()) {
-		if len(tied) == 1 || w.Form == plan.Place && !slices.ContainsFunc(tied, func(row int32) bool { return w.cases[row] != nil }) {
-			continue
-		}
-		if variants := w.variants(tied, shown); len(variants) > 1 {
-			rivals = append(rivals, variants)
-		}
-	}
-	return w.refuseTogether(rivals, fault.At(fault.Unsupported, w.aggregate.Pos, "%s over different rows that tie, and have no stored order, "+
-		"is not supported over uncertain rows, since SQLite would take whichever came first: add terms to its ORDER BY", w.Name))
-}
-
-// variants returns, for each tuple that some rows have in some columns, that one of them is present.
-func (w *window) variants(rows []int32, columns []int) (present []lineage.Expr) {
-	places, tuple := map[string]int{}, make([]value.Value, len(columns))
-	var conds [][]lineage.Expr
-	for _, row := range rows {
-		for i, c := range columns {
-			tuple[i] = w.rows.Args[c].At(int(row))
-		}
-		key := value.Tuple(tuple)
-		if _, ok := places[key]; !ok {
-			places[key], conds = len(conds), append(conds, nil)
-		}
-		conds[places[key]] = append(conds[places[key]], w.rows.Conds[row])
-	}
-	for _, own := range conds {
-		present = append(present, w.reader.Store.Or(own...))
-	}
-	return present
 }

@@ -44,6 +44,10 @@ func rankedQuestion(r *rand.Rand) string {
 	if r.IntN(4) == 0 {
 		top = "SELECT v, g, 1 AS n FROM t " + order + rows.ties + oneOf(" LIMIT 1", " LIMIT 2", " LIMIT 3", " LIMIT 1 OFFSET 1", " LIMIT 1 OFFSET 2", " LIMIT 2 OFFSET 1")
 	}
+	if r.IntN(8) == 0 {
+		top = "SELECT * FROM (SELECT v, v + 1 AS g, SUM(" + oneOf("SUM(t.g IS NOT NULL)", "SUM(length(t.g))", "SUM(v)", "COUNT(*)") + ") OVER (" + oneOf("", "PARTITION BY v > 0 ") + order +
+			oneOf("", " ROWS UNBOUNDED PRECEDING", " ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING") + ") AS n FROM t GROUP BY v) WHERE " + filter
+	}
 	question := oneOf("SELECT v, g, $n FROM top", "SELECT v FROM top", "SELECT g FROM top", "SELECT g, $n FROM top", "SELECT 1 FROM top WHERE $n > 0",
 		"SELECT MIN(v) FROM top", "SELECT MAX(v) FROM top", "SELECT g, MIN(v) FROM top GROUP BY g", "SELECT COUNT(*) FROM top", "SELECT SUM(v) FROM top",
 		"SELECT EXISTS (SELECT 1 FROM top WHERE v > 0)", "SELECT (SELECT v FROM top ORDER BY v DESC LIMIT 1)", "SELECT v, g FROM t WHERE v IN (SELECT v FROM top)",

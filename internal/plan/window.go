@@ -7,6 +7,8 @@ type Ordering struct {
 	Passed []int
 	// Calls go with the stage's Aggregates, one each.
 	Calls []Call
+	// Grouped is set if the rows that tie in all the keys of the one call are a group, which is one row of the table.
+	Grouped bool
 }
 
 // Call is a window function: an aggregate of the rows in a frame. A rank is a count of

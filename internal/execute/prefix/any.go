@@ -49,8 +49,8 @@ func (l *List) any(w *solver.Worker, events []event) (odds, error) {
 	}
 	switch top, lowest := l.lowestCells(events); {
 	case l.Kind == Sums && oneCell && l.passes(events):
-		return l.frameOdds(w, last)
-	case l.Kind == Sums && oneFrame:
+		return l.frameOdds(w, last, nil)
+	case l.Kind == Sums && oneFrame && (!l.Swept() || l.rounded || l.empty != nil):
 		return l.inFrame(w, events)
 	case !l.Swept() || l.rounded:
 	case oneFrame:
@@ -105,27 +105,31 @@ func (l *List) lowestCells(events []event) (top int, ok bool) {
 	return top, true
 }
 
+// mostWork is about half a minute's. Sets of rows that would take more if they covered the list are
+// refused, once there have been enough of them to suggest that they do.
+const mostWork = 3e10
+
+var errManySweeps = fault.New(fault.TooLarge, "too many answers each rest on several rows of a LIMIT or a rank, whose rows are not independent: select a key of the rows too")
+
 // firstOf returns the odds that the first of the events' rows to be present has its total in some cells.
 func (l *List) firstOf(w *solver.Worker, events []event, firstCell, lastCell int) (odds, error) {
-	rows := make([]int32, len(events))
-	for i, e := range events {
-		rows[i] = e.row
-	}
-	rows = slices.Compact(rows)
 	from, to := max(l.Cells[firstCell].Lo, l.lowest), min(l.Cells[lastCell].Hi, endless-1)+1
 	if l.coins != nil && l.Kind >= Ranks {
-		chance, work := l.firstCoin(rows, int(from), int(to))
-		w.Spend(work / cellsPerWork)
-		return odds{exactly(chance.P), exactly(chance.Q)}, w.Ctx.Err()
+		rows := make([]int32, len(events))
+		for i, e := range events {
+			rows[i] = e.row
+		}
+		chance, err := l.firstCoin(w.Ctx, slices.Compact(rows), int(from), int(to))
+		return odds{exactly(chance.P), exactly(chance.Q)}, err
 	}
-	f, edges := focus{rows: make([]bool, len(l.Rows))}, []int64{from}
-	for _, row := range rows {
-		f.rows[row] = true
-	}
+	edges := []int64{from}
 	if to < endless {
 		edges = append(edges, to)
 	}
-	chances, err := l.sweep(w, edges, f)
+	chances, work, err := l.sweep(w, edges, l.focusOn(events, false))
+	if float64(work)*float64(len(l.Rows))/float64(len(events)) > mostWork && l.dear.Add(int64(work)) > mostWork/16 && w.Options.Tolerance != 0 {
+		return odds{}, errManySweeps
+	}
 	var holds, fails float64
 	for i, p := range chances {
 		if cells := len(edges) + 1; i%cells == 1 && i/cells != l.total() {
@@ -205,11 +209,14 @@ func (l *List) passes(events []event) bool {
 	return true
 }
 
-// frameOdds returns those of an event's total being in its cell, whether or not its row is present.
-func (l *List) frameOdds(w *solver.Worker, e event) (o odds, err error) {
+// frameOdds returns those of an event's total being in its cell, whether or not its row is present,
+// and without the rows of some sorted events.
+func (l *List) frameOdds(w *solver.Worker, e event, without []event) (o odds, err error) {
 	terms := aggregate.Terms{Monoid: sum}
-	for _, row := range l.Rows[:l.Rows[e.row].Ahead] {
-		if row.Adds {
+	for i, row := range l.Rows[:l.Rows[e.row].Ahead] {
+		if len(without) > 0 && int(without[0].row) == i {
+			without = without[1:]
+		} else if row.Adds {
 			terms.Conds, terms.Codes = append(terms.Conds, row.Cond), append(terms.Codes, row.Code)
 		}
 	}
@@ -231,20 +238,29 @@ func (l *List) frameOdds(w *solver.Worker, e event) (o odds, err error) {
 	return o, err
 }
 
-// inFrame is any for the events of one frame and cell. With many rows, one is all but sure to be present.
+// inFrame is any for the events of one frame and cell: that the total is there, unless it is with
+// none of their rows. Of many rows one is all but sure to be present.
 func (l *List) inFrame(w *solver.Worker, events []event) (odds, error) {
-	conds := make([]lineage.Expr, len(events))
-	for i, e := range events {
-		conds[i] = l.Rows[e.row].Cond
+	var own, others []lineage.Expr
+	for i, row := range l.Rows[:max(l.Rows[events[0].row].Ahead, events[len(events)-1].row+1)] {
+		if len(own) < len(events) && int(events[len(own)].row) == i {
+			own = append(own, row.Cond)
+		} else {
+			others = append(others, row.Cond)
+		}
 	}
-	none, err := w.Unless([]lineage.Expr{lineage.True}, conds, w.Margin())
+	none, err := w.Unless([]lineage.Expr{lineage.True}, own, w.Margin())
 	if err != nil {
 		return odds{}, err
 	}
-	if none.Hi > w.Margin().Absolute/4 && l.Swept() && !l.rounded && l.empty == nil {
-		return l.firstOf(w, events, int(events[0].cell), int(events[0].cell))
+	o, err := l.frameOdds(w, events[0], nil)
+	without := dist.Estimate{Hi: min(none.Hi, o.holds.Hi), How: dist.Approximated}
+	if err == nil && without.Hi > o.holds.Radius()+dist.ExactWithin*o.holds.P/2 && w.Independent([][]lineage.Expr{own, others}) {
+		var rest odds
+		rest, err = l.frameOdds(w, events[0], events)
+		if without = none.Times(rest.holds); without.P > (1-cancelled)*o.holds.P {
+			return odds{}, errNoShortcut
+		}
 	}
-	o, err := l.frameOdds(w, events[0])
-	doubt := dist.Estimate{Hi: min(none.Hi, o.holds.Hi), How: dist.Approximated}
-	return odds{o.holds.Minus(doubt), o.fails.Plus(doubt).Clamped()}, err
+	return odds{o.holds.Minus(without), o.fails.Plus(without).Clamped()}, err
 }

@@ -31,14 +31,14 @@ func (l *List) Sweep(w *solver.Worker) error {
 	if err == nil && l.rounded {
 		err = l.sweepRounded(w)
 	} else if err == nil {
-		l.chances, err = l.sweep(w, l.edges, focus{})
+		l.chances, _, err = l.sweep(w, l.edges, focus{})
 	}
 	if err == nil && l.Kind == Sums && slices.ContainsFunc(l.Rows[:l.total()], func(row Row) bool { return row.Ahead != NoOne && !row.some }) {
 		l.empty = &List{Rows: slices.Clone(l.Rows), Kind: Counts, Scale: NewScale([]int64{1}, Counts), sets: l.sets, tree: l.tree, highest: 1, unit: 1}
 		for i := range l.Rows {
 			l.empty.Rows[i].Code = 1
 		}
-		l.empty.chances, err = l.empty.sweep(w, l.empty.edges, focus{})
+		l.empty.chances, _, err = l.empty.sweep(w, l.empty.edges, focus{})
 	}
 	if err == errNoSweep {
 		l.tree, l.coins, err = nil, nil, nil
@@ -79,8 +79,8 @@ func (l *List) newSweep(w *solver.Worker, last int) *sweep {
 }
 
 // sweep returns, for each row and each cell between some edges, the probability that the
-// row is present and its total is there.
-func (l *List) sweep(w *solver.Worker, edges []int64, f focus) ([]float64, error) {
+// row is present and its total is there, and the work that this took.
+func (l *List) sweep(w *solver.Worker, edges []int64, f focus) (_ []float64, work int, err error) {
 	places := []int{-endless}
 	for _, edge := range edges {
 		places = append(places, l.place(edge))
@@ -95,13 +95,9 @@ func (l *List) sweep(w *solver.Worker, edges []int64, f focus) ([]float64, error
 			chances[int(row)*cells+cell] += weight * both.mass(places[cell], places[cell+1])
 		}
 	}
-	err := s.run(l.tree, 1)
-	w.Spend(s.work / cellsPerWork)
-	return chances, err
+	err = s.run(l.tree, 1)
+	return chances, s.work, err
 }
-
-// cellsPerWork is how many cells of a law take as long as a unit of the solver's work.
-const cellsPerWork = 20
 
 // Chance returns the probability that a row is present and its total is in a cell, if it is known.
 func (l *List) Chance(row, cell int) (_ dist.Estimate, known bool) {

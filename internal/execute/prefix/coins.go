@@ -1,10 +1,12 @@
 package prefix
 
 import (
+	"context"
 	"slices"
 
 	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/dtree"
+	"github.com/pqsh/pqsh/internal/meter"
 	"github.com/pqsh/pqsh/lineage"
 )
 
@@ -120,10 +122,13 @@ func (c *count) add(at, lo, hi, from, to int) {
 }
 
 // firstCoin returns the chance that the first of some sorted rows to be present has a rank
-// whose count is from from up to to, and the work that it took.
-func (l *List) firstCoin(rows []int32, from, to int) (chance dist.Chance, work int) {
-	c, none, added, passed := l.newCount(l.segments()), 1.0, 0, 0
+// whose count is from from up to to.
+func (l *List) firstCoin(ctx context.Context, rows []int32, from, to int) (chance dist.Chance, err error) {
+	c, none, added, passed, tab := l.newCount(l.segments()), 1.0, 0, 0, meter.NewTab(ctx)
 	for _, row := range rows {
+		if err, c.work = tab.Charge(c.work/16), 0; err != nil {
+			return chance, err
+		}
 		ahead := int(l.Rows[row].Ahead)
 		for ; int(rows[passed]) < ahead; passed++ { // which is absent
 			absent := int(rows[passed])
@@ -147,5 +152,5 @@ func (l *List) firstCoin(rows []int32, from, to int) (chance dist.Chance, work i
 		none, added = none*l.coins[row].Q, ahead
 	}
 	chance.Q += none
-	return chance, c.work
+	return chance, nil
 }

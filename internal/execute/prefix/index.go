@@ -104,7 +104,7 @@ func (x *Index) Chance(w *solver.Worker, store *lineage.Store, conds []lineage.E
 
 // applies turns a refusal into false, so that the solver goes its usual way.
 func applies(err error) (bool, error) {
-	if err == errNoSweep || fault.Is(err, fault.TooLarge) {
+	if err == errNoSweep || fault.Is(err, fault.TooLarge) && err != errManySweeps {
 		return false, nil
 	}
 	return err == nil, err

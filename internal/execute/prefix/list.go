@@ -8,6 +8,7 @@ import (
 	"slices"
 	"sort"
 	"sync"
+	"sync/atomic"
 
 	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/dtree"
@@ -70,6 +71,8 @@ type List struct {
 	// coins is set if each row is a coin of its own, and then has its probability.
 	coins    []dist.Chance
 	segments func() []law
+	// dear is the work on sweeps that were for few rows.
+	dear atomic.Int64
 }
 
 // Scale is the totals that are told apart.

@@ -1,6 +1,9 @@
 package prefix
 
-import "slices"
+import (
+	"cmp"
+	"slices"
+)
 
 // The total of independent parts is a convolution of their laws, each of which changes at
 // the part's own steps and is left out where one of its rows asks. Dividing a law out again
@@ -8,7 +11,7 @@ import "slices"
 // in a logarithmic number of times. A part's last law holds to the end, and goes in just
 // once: independent rows have no other.
 
-// span is a part's law from one place in the order of steps up to another.
+// span is a part's law from one of the steps that are emitted up to another.
 type span struct {
 	from, to int32
 	law      *law
@@ -18,47 +21,54 @@ type product struct {
 	*sweep
 	steps []step
 	// order has the steps by their ticks. Where one is the last of its part, last has that part's law.
-	order   []int32
-	last    []*law
-	spans   []span
-	changes bool // whether to emit them
+	order []int32
+	last  []*law
+	// emitted has the places in that order of the steps to emit, and taken is the next to be taken.
+	emitted []int32
+	taken   int32
 	emit    func(st *step, a, b law)
+	spans   []span
 	settled running
 	own     register
 	open    []*running // for each depth
 }
 
-// product emits the steps of independent parts, each with its law as two factors that last only for the call.
-func (s *sweep) product(steps []step, ends []int32, changes bool, emit func(st *step, a, b law)) error {
-	sorted, places := make([]uint64, len(steps)), make([]int32, len(steps))
+// product emits the steps of independent parts that ask, and the others too if all is set. The
+// law of each comes as two factors, which last only for the call.
+func (s *sweep) product(steps []step, ends []int32, all bool, emit func(st *step, a, b law)) error {
+	sorted := make([]uint64, len(steps))
 	for i := range steps {
 		sorted[i] = uint64(steps[i].tick)<<32 | uint64(i)
 	}
 	slices.Sort(sorted)
-	p := &product{sweep: s, steps: steps, order: make([]int32, len(steps)), last: make([]*law, len(steps)), changes: changes, emit: emit}
+	p := &product{sweep: s, steps: steps, order: make([]int32, len(steps)), last: make([]*law, len(steps)), emit: emit}
+	earlier := make([]int32, len(steps)) // how many are emitted before each
 	for place, entry := range sorted {
-		places[uint32(entry)], p.order[place] = int32(place), int32(uint32(entry))
+		i := int32(uint32(entry))
+		if p.order[place], earlier[i] = i, int32(len(p.emitted)); all || steps[i].asks() {
+			p.emitted = append(p.emitted, int32(place))
+		}
 	}
 	i := int32(0)
 	for _, end := range ends {
 		var now span
 		for ; i < end; i++ {
-			if now.to = places[i]; now.law != nil && now.from < now.to {
+			if now.to = earlier[i]; now.law != nil && now.from < now.to {
 				p.spans = append(p.spans, now)
 			}
-			if now.from = places[i] + 1; !steps[i].asks() {
-				now.from, now.law = places[i], &steps[i].law
+			if now.from = earlier[i] + 1; !steps[i].asks() {
+				now.from, now.law = earlier[i], &steps[i].law
 			}
 			if i == end-1 {
-				p.last[places[i]] = now.law
+				p.last[i] = now.law
 			}
 		}
 	}
 	p.settled.law = nothing
-	return p.descend(0, int32(len(steps)), nothing, 0, 0)
+	return p.descend(0, int32(len(p.emitted)), nothing, 0, 0)
 }
 
-// descend takes the steps from lo up to hi. The spans from first on are all that may touch
+// descend emits those from lo up to hi. The spans from first on are all that may touch
 // them, apart from the ones that outer already has.
 func (p *product) descend(lo, hi int32, outer law, first, depth int) (err error) {
 	if depth == len(p.open) {
@@ -68,7 +78,7 @@ func (p *product) descend(lo, hi int32, outer law, first, depth int) (err error)
 	open.law = outer
 	for _, sp := range p.spans[first:end] {
 		if sp.from <= lo && hi <= sp.to {
-			if err := p.charge(stepWork + open.multiply(*sp.law, p.cap)); err != nil {
+			if err := p.multiply(open, sp.law); err != nil {
 				return err
 			}
 		} else if sp.from < hi && lo < sp.to {
@@ -82,19 +92,28 @@ func (p *product) descend(lo, hi int32, outer law, first, depth int) (err error)
 		p.spans = p.spans[:end]
 		return err
 	}
-	for place := lo; place < hi && err == nil; place++ {
-		st, work := &p.steps[p.order[place]], stepWork
-		if st.asks() {
-			work += p.own.times(open.law, st.law, -endless, p.cap)
-			p.emit(st, p.settled.law, p.own.law)
-		}
-		if last := p.last[place]; last != nil {
-			work += p.settled.multiply(*last, p.cap)
-		}
-		if !st.asks() && p.changes {
-			p.emit(st, p.settled.law, open.law)
-		}
-		err = p.charge(work)
+	for ; lo < hi && err == nil; lo++ {
+		err = p.advance(p.emitted[lo], open.law)
 	}
 	return err
+}
+
+// advance takes the steps up to a place, and emits the one that is there.
+func (p *product) advance(place int32, open law) (err error) {
+	st, settles := &p.steps[p.order[place]], place+1
+	if st.asks() { // whose own part is in its law
+		p.work += p.own.times(open, st.law, -endless, p.cap)
+		open, settles = p.own.law, place
+	}
+	for ; p.taken < settles && err == nil; p.taken++ {
+		if last := p.last[p.order[p.taken]]; last != nil {
+			err = p.multiply(&p.settled, last)
+		}
+	}
+	p.emit(st, p.settled.law, open)
+	return cmp.Or(err, p.charge(stepWork))
+}
+
+func (p *product) multiply(r *running, l *law) error {
+	return p.charge(stepWork + r.multiply(*l, p.cap))
 }

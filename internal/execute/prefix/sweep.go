@@ -43,6 +43,16 @@ var errNoSweep = errors.New("the rows are too entangled, or their totals too man
 type focus struct {
 	rows []bool
 	last bool
+	// until is the tick at which the last of them asks.
+	until int32
+}
+
+func (l *List) focusOn(events []event, last bool) focus {
+	f := focus{rows: make([]bool, len(l.Rows)), last: last, until: l.Rows[events[len(events)-1].row].ask}
+	for _, e := range events {
+		f.rows[e.row] = true
+	}
+	return f
 }
 
 type sweep struct {
@@ -152,23 +162,23 @@ func (s *sweep) mixture(n *dtree.Node) (profile, error) {
 
 // leaf appends the steps of the rows of a code, which are all present with probability p and all absent with q.
 func (s *sweep) leaf(steps []step, code int64, p, q float64) []step {
-	from, until := len(steps), int32(0) // the tick up to which they must be absent
+	from, absent := len(steps), int32(0) // the tick up to which they must be absent
 	s.sets.each(code, func(i int32) {
 		row, chosen := &s.Rows[i], s.rows != nil && s.rows[i]
 		if row.ask > 0 && (s.rows == nil || chosen || int(i) == s.total()) {
 			steps = append(steps, step{tick: row.ask, row: i})
 		}
 		if chosen && s.last {
-			until = max(until, row.ask)
+			absent = max(absent, row.ask)
 		} else if chosen {
 			steps = append(steps, step{tick: row.ask + endsTick, row: i})
 		}
-		if row.add > 0 {
+		if row.add > 0 && (s.rows == nil || row.add < s.until) {
 			steps = append(steps, step{tick: row.add, row: i})
 		}
 	})
-	if until > 0 {
-		steps = append(steps, step{tick: addsTick, row: NoOne}, step{tick: until + endsTick, row: NoOne})
+	if absent > 0 {
+		steps = append(steps, step{tick: addsTick, row: NoOne}, step{tick: absent + endsTick, row: NoOne})
 	}
 	slices.SortFunc(steps[from:], func(a, b step) int { return cmp.Compare(a.tick, b.tick) })
 	total := 0
@@ -177,7 +187,7 @@ func (s *sweep) leaf(steps []step, code int64, p, q float64) []step {
 		if st.tick%ticks == addsTick && st.row != NoOne {
 			total += s.weight(st.row)
 		}
-		if ends := st.tick%ticks == endsTick && !s.last; ends || st.tick < until {
+		if ends := st.tick%ticks == endsTick && !s.last; ends || st.tick < absent {
 			if present = 0; ends {
 				steps = steps[:i+1]
 			}

@@ -119,13 +119,13 @@ func (l *List) exclusive(w *solver.Worker, terms []term, events []event) (b bloc
 // lastOf is block for a maximum of the first k rows, whose ascending terms follow the list. It is
 // that of the last of them: the k-th row of the list, or an earlier one that no other follows.
 func (l *List) lastOf(w *solver.Worker, terms []term, events []event) (b block, err error) {
-	codes, f := make([]int64, 0, len(events)), focus{rows: make([]bool, len(l.Rows)), last: true}
+	codes, f := make([]int64, 0, len(events)), l.focusOn(events, true)
 	for _, t := range terms {
 		for _, e := range t.events {
 			if len(codes) == len(events) || e != events[len(codes)] || e.cell > 0 {
 				return b, errNoShortcut
 			}
-			codes, f.rows[e.row] = append(codes, t.code), true
+			codes = append(codes, t.code)
 		}
 	}
 	if !l.Swept() || l.Kind != Ranks || len(l.edges) == 0 {
@@ -137,11 +137,11 @@ func (l *List) lastOf(w *solver.Worker, terms []term, events []event) (b block, 
 		}
 	}
 	edges := []int64{l.edges[0] - 1, l.edges[0]}
-	all, err := l.sweep(w, edges, focus{})
+	all, _, err := l.sweep(w, edges, focus{})
 	if err != nil {
 		return b, err
 	}
-	alone, err := l.sweep(w, edges, f)
+	alone, _, err := l.sweep(w, edges, f)
 	for i := 0; i < len(events) && err == nil; i++ {
 		b.add(codes[i], exactly(all[3*events[i].row+1]+alone[3*events[i].row]).P)
 	}

@@ -20,9 +20,6 @@ type Shortcut interface {
 // Offer gives the solver a shortcut to try before it compiles. No worker may be running.
 func (s *Solver) Offer(shortcut Shortcut) { s.shortcuts = append(s.shortcuts, shortcut) }
 
-// Spend counts work that a worker has done besides compiling, so that it is part of the forecasts.
-func (w *Worker) Spend(work int) { w.spent += work }
-
 // eachShortcut tries them until one applies. Their own questions take none, and no evidence.
 func (w *Worker) eachShortcut(try func(Shortcut) (bool, error)) (ok bool, err error) {
 	if w.inShortcut || w.Label != nil {
