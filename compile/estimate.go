@@ -90,6 +90,9 @@ func (c *Compiler) bounds(e lineage.Expr) interval {
 	if p, ok := c.row(e); ok && p > 0 {
 		return known(p)
 	}
+	if c.isSwept(e) { // whose parts share too much to say anything
+		return between(0, 1)
+	}
 	if e.Kind() == lineage.Conjunction && e.Negated() {
 		x, ok := c.estimates[e]
 		if !ok {

@@ -73,7 +73,7 @@ func (c *Compiler) event(e lineage.Expr) *dtree.Node {
 	case isRow:
 		return c.name(&dtree.Node{Kind: dtree.Any, Probs: []float64{p}}, e)
 	}
-	return c.memoised(e, func() *dtree.Node {
+	open := func() *dtree.Node {
 		switch {
 		case e.Kind() != lineage.Conjunction:
 			return c.expand(nil, terms{conds: []lineage.Expr{e}}, c.store.Unit(e), c.anyOf)
@@ -81,7 +81,11 @@ func (c *Compiler) event(e lineage.Expr) *dtree.Node {
 			return c.junction(dtree.Any, []lineage.Expr{e})
 		}
 		return c.junction(dtree.All, []lineage.Expr{e})
-	})
+	}
+	if c.isSwept(e) {
+		return c.memoised(e, func() *dtree.Node { return c.byPaths(nil, terms{conds: []lineage.Expr{e}}, open) })
+	}
+	return c.memoised(e, open)
 }
 
 func (c *Compiler) memoised(e lineage.Expr, build func() *dtree.Node) *dtree.Node {
@@ -151,7 +155,13 @@ func (c *Compiler) junction(kind dtree.Kind, conds []lineage.Expr) *dtree.Node {
 // whether a constant among them decides the junction.
 func (c *Compiler) flatten(kind dtree.Kind, conds []lineage.Expr) (flat []lineage.Expr, decided bool) {
 	isAny := kind == dtree.Any
-	opens := func(e lineage.Expr) bool { return e.Kind() == lineage.Conjunction && e.Negated() == isAny }
+	opens := func(e lineage.Expr) bool {
+		if e.Kind() != lineage.Conjunction || e.Negated() != isAny {
+			return false
+		}
+		_, _, isTarget := c.targetOf(e) // which others may share, so it is opened only to compile it alone
+		return !isTarget || c.paths.declined || len(conds) == 1 && e == conds[0] && !c.isSwept(e)
+	}
 	if !slices.ContainsFunc(conds, func(e lineage.Expr) bool { return opens(e) || e.Plain() == lineage.True }) {
 		return conds, false
 	}
@@ -202,7 +212,7 @@ func (c *Compiler) disjunction(conds []lineage.Expr) *dtree.Node {
 	if factors := c.factorEvent(conds); factors != nil {
 		return c.junction(dtree.All, factors)
 	}
-	return c.entangled(nil, terms{conds: conds}, c.anyOf)
+	return c.byPaths(nil, terms{conds: conds}, func() *dtree.Node { return c.entangled(nil, terms{conds: conds}, c.anyOf) })
 }
 
 // absorb drops from sorted terms those that imply another that is a single

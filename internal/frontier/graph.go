@@ -21,7 +21,7 @@ type Arc[Guard comparable] struct {
 // Target is the event that a path arrives at a vertex, whether or not the vertex's
 // own guard holds.
 type Target[Guard comparable] struct {
-	// Graph is nil if no cycle lies on the way.
+	// Graph is nil if no cycle lies on the way, or if the paths begin further on.
 	Graph  *Graph[Guard]
 	Vertex int32
 }

@@ -2,6 +2,7 @@ package oracle
 
 import (
 	"fmt"
+	"math/rand/v2"
 	"slices"
 	"strings"
 )
@@ -80,4 +81,19 @@ func (g *generator) step(cte source, bounded bool, depth int) string {
 		items, conds = append(items, steps+" + 1"), append(conds, steps+" < 2")
 	}
 	return "SELECT " + strings.Join(items, ", ") + " FROM " + from + whereAll(conds)
+}
+
+// RandomRecursion is Random for a query that reads a recursive CTE. pqsh may refuse its form.
+func (d *Database) RandomRecursion(seed uint64) (q Query, err error) {
+	r := dice{rand.New(rand.NewPCG(seed, 11))}
+	for fuel := 2 + r.IntN(4); ; {
+		g := newGenerator(d, r, fuel, maxWorlds)
+		definition, cte := g.recursive(nil, 1)
+		g.ctes, g.due = []source{cte}, &cte
+		q.SQL, q.columns = g.selection(nil, nil, 2, true)
+		q.SQL = "WITH RECURSIVE " + definition + " " + q.SQL
+		if q.Worlds, err = d.Worlds(q.SQL); err != nil || q.varies() || r.percent(5) {
+			return q, err
+		}
+	}
 }

@@ -5,7 +5,7 @@
 // Every path to a vertex passes its gateway (dominators.go). So its formula is that of the
 // gateway and a local one, for the way from there. Local formulas come from eliminating
 // the vertices that share a gateway (eliminate.go). All are plain formulas
-// of the guards. Those that are not read-once are also noted as Targets in the store,
+// of the guards. Those that others share are also noted as Targets in the store,
 // which tells package compile a better way to work on them.
 package closure
 
@@ -208,7 +208,21 @@ func (c *Closure) segment(v int32) lineage.Expr {
 		return c.local[v]
 	}
 	if _, ok := c.segments[v]; !ok {
-		c.segments[v] = c.store.And(c.local[v], c.segment(parent), c.segment(c.jump[parent]))
+		lower, upper := c.segment(parent), c.segment(c.jump[parent])
+		older := c.store.Count(lineage.Conjunction)
+		c.segments[v] = c.store.And(c.local[v], lower, upper)
+		c.note(c.segments[v], older, frontier.Target[lineage.Expr]{})
 	}
 	return c.segments[v]
+}
+
+// note makes a formula a target in the store, unless it is one already or is among so many older conjunctions.
+func (c *Closure) note(e lineage.Expr, older int, target frontier.Target[lineage.Expr]) {
+	if _, noted := c.store.Targets[e]; noted || e.Kind() != lineage.Conjunction || e.Index() < older {
+		return
+	}
+	if c.store.Targets == nil {
+		c.store.Targets = map[lineage.Expr]frontier.Target[lineage.Expr]{}
+	}
+	c.store.Targets[e] = target
 }

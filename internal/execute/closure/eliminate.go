@@ -307,19 +307,11 @@ func (g *elimination) substitute(core *frontier.Graph[lineage.Expr], older int) 
 		if v.depth > maxDepth {
 			return nil, errDeep
 		}
-		arrives := g.or(ways)
-		arrivals[i] = arrives
-		if _, noted := g.store.Targets[arrives]; noted || arrives.Kind() != lineage.Conjunction || arrives.Index() < older {
-			continue
-		}
-		if g.store.Targets == nil {
-			g.store.Targets = map[lineage.Expr]frontier.Target[lineage.Expr]{}
-		}
 		var target frontier.Target[lineage.Expr]
-		if v.cyclic {
+		if arrivals[i] = g.or(ways); v.cyclic {
 			target.Graph, target.Vertex = core, i
 		}
-		g.store.Targets[arrives] = target
+		g.note(arrivals[i], older, target)
 	}
 	return arrivals, g.tab.Charge(len(arrivals))
 }
