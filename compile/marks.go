@@ -13,6 +13,8 @@ import (
 type marks struct {
 	entries    [4][]uint32 // by kind and index
 	floor, top uint32
+	// guards, while it is set, has what passes see beneath a swept target in place of its parts.
+	guards map[lineage.Expr][]lineage.Expr
 }
 
 func (m *marks) reset() {
@@ -47,6 +49,9 @@ func (m *marks) set(e lineage.Expr, n int) {
 func (c *Compiler) parts(unit lineage.Expr) []lineage.Expr {
 	if unit.Kind() == lineage.Atom || c.sealed && unit.Kind() == lineage.Whole {
 		return nil
+	}
+	if c.marks.guards != nil && c.isSwept(unit) {
+		return c.guardsOf(unit)
 	}
 	parts := c.store.Parts(unit)
 	c.work += len(parts)

@@ -39,7 +39,9 @@ func (s *Set) opened(e lineage.Expr, done map[lineage.Expr]lineage.Expr) lineage
 		for i := range parts {
 			parts[i] = s.opened(parts[i], done)
 		}
-		if unit.Kind() == lineage.Conjunction {
+		if unit.Kind() == lineage.Conjunction && slices.Equal(parts, s.store.Parts(unit)) {
+			result = unit // which may be a target
+		} else if unit.Kind() == lineage.Conjunction {
 			result = s.store.And(parts...)
 		} else {
 			a := *s.store.Aggregate(unit)
@@ -70,13 +72,14 @@ func (s *Set) opened(e lineage.Expr, done map[lineage.Expr]lineage.Expr) lineage
 	return signed(result.Sibling(s.store.Outcome(e)), e)
 }
 
-// conjuncts returns the formulas, none a conjunction, of which a formula is the conjunction.
+// conjuncts returns the formulas of which a formula is the conjunction. None is a conjunction
+// itself, but for a target in a graph, which compile must see whole.
 func (s *Set) conjuncts(formula lineage.Expr) (conjuncts []lineage.Expr) {
 	seen := map[lineage.Expr]bool{}
 	for queue := []lineage.Expr{formula}; len(queue) > 0; queue = queue[1:] {
 		switch e := queue[0]; {
 		case seen[e]:
-		case e.Is(lineage.Conjunction):
+		case e.Is(lineage.Conjunction) && s.store.Targets[e].Graph == nil && s.store.Targets[e.Not()].Graph == nil:
 			queue = append(queue, s.store.Parts(e)...)
 		default:
 			conjuncts = append(conjuncts, e)

@@ -20,7 +20,7 @@ type given struct {
 	*evidence.Set
 	// These are by part, and are worked out when they are first needed.
 	totals, ruledOut []func() (dist.Estimate, error)
-	sheets []func() (*influence.Sheet, error)
+	sheets           []func() (*influence.Sheet, error)
 }
 
 // leastTotal is the least probability of evidence that leaves digits to divide by.
