@@ -18,6 +18,9 @@ const (
 	void  = math.MaxInt64
 )
 
+// Empty stands among codes for the outcome of no terms.
+const Empty = empty
+
 // An event has the code 1 if it holds, and 0 if not.
 var (
 	either = &dtree.Monoid{Op: dtree.Max}

@@ -22,12 +22,14 @@ import (
 )
 
 // Tracer makes sheets for the formulas of a store, which must not change meanwhile. It goes
-// by the laws of the variables alone: neither evidence nor a stage's law has any part.
+// by the laws of the variables alone, and not by any that a stage has found.
 type Tracer struct {
 	Ctx   context.Context
 	Store *lineage.Store
 	// Margin is aimed at for each number. Its relative part is aimed at for each change too.
 	Margin dist.Margin
+	// Evidence is formulas. Every number counts the worlds in which one fails as 0.
+	Evidence []lineage.Expr
 	// Negligible is the size up to which a number is 0.
 	Negligible float64
 }
@@ -58,13 +60,26 @@ func (b *builder) tree(node *dtree.Node, err error) input {
 }
 
 // Chance returns the sheet of the probability that one of some formulas holds.
-func (t Tracer) Chance(conds ...lineage.Expr) (*Sheet, error) {
+func (t Tracer) Chance(conds ...lineage.Expr) (*Sheet, error) { return t.chance(conds, false) }
+
+// None returns that of the probability that none does.
+func (t Tracer) None(conds ...lineage.Expr) (*Sheet, error) { return t.chance(conds, true) }
+
+func (t Tracer) chance(conds []lineage.Expr, negated bool) (*Sheet, error) {
 	c, b := t.begin()
+	if negated || len(t.Evidence) > 0 {
+		some := c.Store().Or(conds...)
+		if negated {
+			some = some.Not()
+		}
+		conds = []lineage.Expr{c.Store().And(append(slices.Clip(t.Evidence), some)...)}
+	}
 	event := b.tree(c.Any(conds))
 	return t.solve(b, []root{{event, Inside(holds[0]), 1}}, []root{{event, Inside(dtree.Cell{}), 1}})
 }
 
 // Sum returns the sheet of the mean of Σ values[i] over the i for which conds[i] holds.
+// It takes each term alone, so there must be no Evidence.
 func (t Tracer) Sum(conds []lineage.Expr, values []float64) (*Sheet, error) {
 	c, b := t.begin()
 	var gains, losses []root
@@ -97,15 +112,15 @@ type Aggregate struct {
 	root input
 }
 
-// Aggregate compiles one. Every payoff counts as 0 in the worlds where some of the evidence fails.
-func (t Tracer) Aggregate(m *dtree.Monoid, conds []lineage.Expr, codes []int64, evidence []lineage.Expr) Aggregate {
+// Aggregate compiles one.
+func (t Tracer) Aggregate(m *dtree.Monoid, conds []lineage.Expr, codes []int64) Aggregate {
 	c, b := t.begin()
-	if len(evidence) > 0 {
+	if len(t.Evidence) > 0 {
 		meant := m
 		m = &dtree.Monoid{Op: dtree.Other, Add: func(x, y int64) int64 { return plus(meant, x, y) }}
 		b.monoids[m], conds, codes = meant, slices.Clip(conds), slices.Clip(codes)
 	}
-	for _, e := range evidence {
+	for _, e := range t.Evidence {
 		conds, codes = append(conds, e.Not()), append(codes, void)
 	}
 	return Aggregate{t, b, b.tree(c.Aggregate(m, conds, codes))}
@@ -116,14 +131,66 @@ func (a Aggregate) Mean(f Payoff) (*Sheet, error) {
 	return a.t.solve(a.b, []root{{a.root, f, 1}}, nil)
 }
 
+// Signed returns the sheet of a function's mean, given the payoff of each of its two parts.
+func (a Aggregate) Signed(value func(code int64) float64, payoff func(part func(code int64) float64) Payoff) (*Sheet, error) {
+	var isNegative bool
+	sheet, err := a.Mean(payoff(func(code int64) float64 {
+		x := value(code)
+		isNegative = isNegative || x < 0
+		return max(x, 0)
+	}))
+	if err != nil || !isNegative {
+		return sheet, err
+	}
+	less, err := a.Mean(payoff(func(code int64) float64 { return max(-value(code), 0) }))
+	if err != nil {
+		return nil, err
+	}
+	return sheet.Plus(less, -1), nil
+}
+
+// Chance returns the sheet of the probability that it falls in one of some disjoint cells.
+func (a Aggregate) Chance(cells ...dtree.Cell) (*Sheet, error) {
+	var inside, outside []root
+	eachCell(cells, func(k int, cell dtree.Cell) {
+		if r := (root{a.root, Inside(cell), 1}); k < len(cells) {
+			inside = append(inside, r)
+		} else if len(a.t.Evidence) == 0 {
+			outside = append(outside, r)
+		}
+	})
+	return a.t.solve(a.b, inside, outside)
+}
+
+// Outcomes lists the codes that it can have, which may include Empty.
+func (a Aggregate) Outcomes() (codes []int64, _ error) {
+	if a.b.err != nil {
+		return nil, a.b.err
+	}
+	p := forward(a.t.Ctx, a.b.circuit, []root{{a.root, Tabled(nil), 1}}, a.t.firstEffort(), true, prior)
+	if p.err != nil {
+		return nil, p.err
+	}
+	for _, o := range p.lawOf(a.root) {
+		if o.code != void {
+			codes = append(codes, o.code)
+		}
+	}
+	return codes, nil
+}
+
+func (t Tracer) firstEffort() float64 { return max(tuning.Of(t.Ctx).ExactTime/20, 100) }
+
+func prior(span []branch, i int) float64 { return span[i].prob }
+
 // solve returns the sheet of the sum of some roots. If that is a probability, the
 // opposite roots give one minus it.
 func (t Tracer) solve(b *builder, roots, opposite []root) (*Sheet, error) {
 	if b.err != nil {
 		return nil, b.err
 	}
-	for effort, before := max(tuning.Of(t.Ctx).ExactTime/20, 100), math.Inf(1); ; effort *= effortGrowth {
-		p := forward(t.Ctx, b.circuit, roots, effort, false, func(span []branch, i int) float64 { return span[i].prob })
+	for effort, before := t.firstEffort(), math.Inf(1); ; effort *= effortGrowth {
+		p := forward(t.Ctx, b.circuit, roots, effort, false, prior)
 		if p.err != nil {
 			return nil, p.err
 		}

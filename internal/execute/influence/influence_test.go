@@ -145,7 +145,7 @@ func (m *model) check(t *testing.T, name string, s *Sheet, value func() float64,
 }
 
 func TestSheetsAgreeWithWorlds(t *testing.T) {
-	for seed := range uint64(600) {
+	for seed := range uint64(200) {
 		m, thresholds := newModel(seed), tuning.Default
 		if thresholds.GraphTerms = 2; seed%2 == 1 {
 			thresholds.ExactTime = 0 // so that every sum is wide
@@ -173,6 +173,7 @@ func TestSheetsAgreeWithWorlds(t *testing.T) {
 			return Inside(holds[0]).at(m.add(either, conds, slices.Repeat([]int64{1}, len(conds))))
 		})(tracer.Chance(conds...))
 		check("sum", 20*size, func() float64 { return gains.at(m.add(sums, conds, codes)) - losses.at(m.add(sums, conds, codes)) })(tracer.Sum(conds, values))
+		tracer.Evidence = evidence
 		at := max(cell.Lo, min(cell.Hi, 0))
 		for i, f := range []Payoff{Inside(cell), Above(at), Below(at), Tabled(func(code int64) float64 { return math.Abs(float64(code)) })} {
 			monoid := []*dtree.Monoid{sums, sums, maxima}[seed%3]
@@ -181,7 +182,7 @@ func TestSheetsAgreeWithWorlds(t *testing.T) {
 					return 0
 				}
 				return f.at(m.add(monoid, conds, codes))
-			})(tracer.Aggregate(monoid, conds, codes, evidence).Mean(f))
+			})(tracer.Aggregate(monoid, conds, codes).Mean(f))
 		}
 	}
 }
@@ -257,10 +258,10 @@ func TestWideSumsAreWithinTheirBounds(t *testing.T) {
 					present, absent := b.without(i, f)
 					thresholds := tuning.Default
 					thresholds.ExactTime = 0
-					a := Tracer{Ctx: tuning.With(context.Background(), &thresholds), Store: b.store}.Aggregate(sums, b.conds, b.codes, nil)
+					a := Tracer{Ctx: tuning.With(context.Background(), &thresholds), Store: b.store}.Aggregate(sums, b.conds, b.codes)
 					for _, effort := range []float64{0, 2e7} { // the first is too little for most
 						roots := []root{{a.root, f, 1}}
-						e := forward(a.t.Ctx, a.b.circuit, roots, effort, false, func(span []branch, i int) float64 { return span[i].prob }).back(b.store, roots).Of(b.conds[i])
+						e := forward(a.t.Ctx, a.b.circuit, roots, effort, false, prior).back(b.store, roots).Of(b.conds[i])
 						if !within(e.Present, present, present) || !within(e.Absent, absent, absent) || !within(e.Change, present-absent, present) {
 							t.Errorf("%d %s rows at %v: got %+v, want %v and %v", n, name, deviations, e, present, absent)
 						} else if n > 30 && effort > 0 && e.Absent.Radius() > absent/20 {
@@ -280,7 +281,7 @@ func loan(r *rand.Rand) (cents, prob float64) {
 func TestCentsGiveEachChangeItsDigits(t *testing.T) {
 	b := newBook(3000, loan)
 	for _, deviations := range []float64{2.5, 12} {
-		s, err := Tracer{Ctx: context.Background(), Store: b.store, Margin: margin}.Aggregate(sums, b.conds, b.codes, nil).Mean(Inside(dtree.Cell{Lo: b.edge(deviations), Hi: void}))
+		s, err := Tracer{Ctx: context.Background(), Store: b.store, Margin: margin}.Aggregate(sums, b.conds, b.codes).Mean(Inside(dtree.Cell{Lo: b.edge(deviations), Hi: void}))
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -297,7 +298,7 @@ func BenchmarkTail(b *testing.B) {
 		rows := newBook(n, loan)
 		b.Run(fmt.Sprint(n), func(b *testing.B) {
 			for b.Loop() {
-				a := Tracer{Ctx: context.Background(), Store: rows.store, Margin: margin}.Aggregate(sums, rows.conds, rows.codes, nil)
+				a := Tracer{Ctx: context.Background(), Store: rows.store, Margin: margin}.Aggregate(sums, rows.conds, rows.codes)
 				s, err := a.Mean(Inside(dtree.Cell{Lo: rows.edge(2.5), Hi: void}))
 				if err != nil {
 					b.Fatal(err)

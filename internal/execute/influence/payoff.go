@@ -39,7 +39,7 @@ func Above(code int64) Payoff { return Payoff{form: above, cell: dtree.Cell{Lo: 
 // Below is likewise how far it is below one.
 func Below(code int64) Payoff { return Payoff{form: below, cell: dtree.Cell{Hi: code}} }
 
-// Tabled is any function of the code, and 0 for the empty outcome. The outcomes must
+// Tabled is any function of the code, which may be Empty. The outcomes must
 // be few enough to list.
 func Tabled(value func(code int64) float64) Payoff {
 	return Payoff{form: tabled, codes: &codes{value: value}}
@@ -50,7 +50,7 @@ func Summed(value func(code int64) float64) Payoff {
 	return Payoff{form: summed, codes: &codes{value: value}}
 }
 
-// Averaged is that over the sum of their counts, which are at least 1, or 0 for no terms.
+// Averaged is that over the sum of their counts, which are positive, or 0 for no terms.
 func Averaged(value, count func(code int64) float64) Payoff {
 	return Payoff{form: averaged, codes: &codes{value, count}}
 }
@@ -63,9 +63,9 @@ func (f Payoff) at(code int64) float64 {
 	switch {
 	case f.form == inside && inCell(f.cell, code):
 		return 1
-	case f.form == inside, code == void, code == empty && f.form >= tabled:
+	case f.form == inside, code == void, code == empty && f.ofTerms():
 		return 0
-	case code == empty:
+	case code == empty && f.form != tabled:
 		code = 0
 	}
 	switch f.form {

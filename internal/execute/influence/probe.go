@@ -134,12 +134,12 @@ func (p *pass) termMean(pr *program, f Payoff) *probe {
 	const step, negligible = 0.3, 1e-15
 	result := pr.newProbe(math.Inf(1))
 	values, counts := make([]float64, len(pr.codes)), make([]float64, len(pr.codes))
-	var all, count float64
+	all, count, least := 0.0, 0.0, math.Inf(1)
 	for i, code := range pr.codes {
 		if values[i] = f.value(code); f.form == averaged {
 			counts[i] = f.count(code)
 		}
-		all, count = all+values[i], count+counts[i]
+		all, count, least = all+values[i], count+counts[i], min(least, counts[i])
 	}
 	if all == 0 {
 		return result.done()
@@ -159,7 +159,7 @@ func (p *pass) termMean(pr *program, f Payoff) *probe {
 	if pr.tilt(0); f.form == summed {
 		at(0, 1)
 	}
-	for u := math.Log(-math.Log(negligible)); f.form == averaged && count*math.Exp(u) > negligible && p.afford(pr.time(), 0); u -= step {
+	for u := math.Log(-math.Log(negligible) / least); f.form == averaged && count*math.Exp(u) > negligible && p.afford(pr.time(), 0); u -= step {
 		at(math.Exp(u), step*math.Exp(u))
 	}
 	pr.collect(result.given, 0, 1/epsilon)

@@ -1,6 +1,7 @@
 package influence
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -54,6 +55,23 @@ func (s *Sheet) OfAny(atoms []lineage.Expr) Effect {
 	return between(in, out)
 }
 
+// Odds returns the probabilities that one of some atoms of a variable holds, and that none does.
+func Odds(store *lineage.Store, atoms []lineage.Expr) (holds, fails float64) {
+	law := store.Law(store.Unit(atoms[0]))
+	if at := store.Outcome(atoms[0]); len(atoms) == 1 {
+		return law[at], apartFrom(law, at)
+	}
+	others := slices.Clone(law)
+	for _, atom := range atoms {
+		at := store.Outcome(atom)
+		holds, others[at] = holds+others[at], 0
+	}
+	for _, prob := range others {
+		fails += prob
+	}
+	return holds, fails
+}
+
 // eachAtom visits those of a store.
 func eachAtom(store *lineage.Store, visit func(atom lineage.Expr)) {
 	for i := range store.Count(lineage.Atom) {
@@ -82,6 +100,36 @@ func (s *Sheet) Plus(other *Sheet, factor float64) *Sheet {
 		}
 	})
 	return sum
+}
+
+// Widen makes each number unsure by as much as another sheet's may be.
+func (s *Sheet) Widen(by *Sheet) {
+	s.Number = widened(s.Number, by.Number.Hi)
+	eachAtom(s.store, func(atom lineage.Expr) {
+		if at, off := s.places[atom.Index()], by.Of(atom); at > 0 {
+			e := &s.effects[at-1]
+			*e = Effect{widened(e.Present, off.Present.Hi), widened(e.Absent, off.Absent.Hi), widened(e.Change, off.Present.Hi+off.Absent.Hi)}
+		}
+	})
+}
+
+// Over returns the effect on the number's ratio to another, which is positive.
+func (e Effect) Over(d Effect) Effect {
+	ratio := Effect{Present: Ratio(e.Present, d.Present), Absent: Ratio(e.Absent, d.Absent)}
+	ratio.Change = ratio.Present.Plus(ratio.Absent.Scaled(-1))
+	moved := widened(d.Change.Scaled(-ratio.Absent.P), ratio.Absent.Radius()*(math.Abs(d.Change.P)+d.Change.Radius()))
+	if change := Ratio(e.Change.Plus(moved), d.Present); change.Radius() < ratio.Change.Radius() {
+		ratio.Change = change
+	}
+	return ratio
+}
+
+// Ratio bounds a number over a positive one.
+func Ratio(a, b dist.Estimate) dist.Estimate {
+	if b.Lo <= 0 {
+		return dist.Estimate{P: a.P / cmp.Or(b.P, 1), Lo: math.Inf(-1), Hi: math.Inf(1), How: a.How | b.How}
+	}
+	return dist.Estimate{P: a.P / b.P, Lo: min(a.Lo/b.Lo, a.Lo/b.Hi), Hi: max(a.Hi/b.Lo, a.Hi/b.Hi), How: a.How | b.How}
 }
 
 // Rounded returns a number without the digits that lie far within its bounds.
