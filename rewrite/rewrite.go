@@ -24,6 +24,7 @@
 //	unlisted.go    aggregates that are only compared, added or ranked, with symbolic.go
 //	separate.go    whether an answer can depend on several groups
 //	answer.go      the outermost query
+//	influence.go   the one number that INFLUENCE needs
 //	simulate.go    the outermost query of a simulation, with outline.go
 //	world.go       the SQL that is run in each sampled world, with keep.go
 //	lift.go        the parts of it that are done once, with feed.go and decorrelate.go
@@ -114,12 +115,17 @@ func Query(c *catalog.Catalog, tokens token.List, options plan.Options) (*plan.P
 	if err != nil {
 		return nil, err
 	}
+	if options.Influence {
+		if err := forInfluence(p, q); err != nil {
+			return nil, err
+		}
+	}
 	p.Stages = r.beneath(p.Answer)
 	r.narrowGroups(p)
 	for _, stage := range p.Stages {
 		stage.Separate = stage.Rule == plan.Group && r.groupings[stage].separate(p)
 	}
-	if err := r.print(p.AllStages(), options.Names || p.Lineage != nil, options.Shared); err != nil {
+	if err := r.print(p.AllStages(), options.Names || p.Influence || p.Lineage != nil, options.Shared); err != nil {
 		return nil, err
 	}
 	if !options.Names && p.Lineage == nil {

@@ -135,8 +135,11 @@ func (q *Query) Explain(ctx context.Context, analyze bool) (_ Explanation, err e
 	if q.Plan.Finish != "" {
 		e.add("answer", "finish", q.Plan.Finish, sizes{})
 	}
+	if q.Plan.Influence {
+		e.add("answer", "influence", "one pass back from the number to every row", sizes{})
+	}
 	if analyze {
-		e.add("answer", "result", strings.Join(q.Plan.Names, ", "), sizes{rows: value.Int(int64(rows))})
+		e.add("answer", "result", strings.Join(q.Columns(), ", "), sizes{rows: value.Int(int64(rows))})
 	}
 	return e, nil
 }

@@ -83,6 +83,9 @@ type Query struct {
 
 // New returns a query that has not begun.
 func New(r Request) *Query {
+	if r.Plan.Influence { // which has its own methods, and samples nothing
+		r.Settings.Confidence, r.Settings.Method = 1, dist.Auto
+	}
 	q := &Query{Request: r, strictness: 1}
 	q.reset(cmp.Or(r.Spent, r.Settings.newMeter()))
 	// A second try would draw on the confidence again, and a held value's questions are not known.
@@ -98,6 +101,9 @@ func (q *Query) reset(m *meter.Meter) {
 	q.limited, q.ctx, q.reader = q.Settings.limit(m, reader.Store), m, reader
 	q.temp, q.domains, q.listings = temporaries{ctx: m, db: q.DB}, map[*plan.Stage]int{}, nil
 	q.groundings = map[*plan.Stage]*grounding{}
+	if q.Plan.Influence {
+		reader.Phantoms = &pctable.Phantoms{}
+	}
 	if q.Plan.Lineage != nil || q.Drawing != "" {
 		q.formulas = &formulas{aggregates: map[*dtree.Cell]*aggregateText{}}
 	}
@@ -118,7 +124,12 @@ func (q *Query) Entangled() func() bool {
 }
 
 // Columns returns the names of the result's columns.
-func (q *Query) Columns() []string { return q.Plan.Names }
+func (q *Query) Columns() []string {
+	if q.Plan.Influence {
+		return influenceNames
+	}
+	return q.Plan.Names
+}
 
 // within does a spell of work on the query, within the limits that the settings give.
 func (q *Query) within(ctx context.Context, work func() error) error {
@@ -256,6 +267,10 @@ func (q *Query) answers() (func() ([][]value.Value, error), error) {
 		return nil, err
 	}
 	defer done()
+	if q.Plan.Influence {
+		rows, err := q.influence(table)
+		return once(rows), err
+	}
 	if q.Plan.Answer.Summaries != nil {
 		rows, err := q.summarise(table)
 		return once(rows), err

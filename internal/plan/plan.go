@@ -39,7 +39,8 @@ type Plan struct {
 	Limit string
 
 	// Influence is set if the result says how each row bears on the answer's one number.
-	Influence bool
+	// Filtered is then set if HAVING may leave an answer out.
+	Influence, Filtered bool
 	// Evidence is what the answers are conditional on, in the order in which it applies.
 	Evidence []*Condition
 	// Simulation is set if the answers come from sampled worlds.
@@ -61,6 +62,8 @@ type Options struct {
 	Bounds bool
 	// Names reads the identity of every uncertain row, so that it can be named.
 	Names bool
+	// Influence asks for that of each row.
+	Influence bool
 	// Shared are tables that other plans read too, so that their rows need identities.
 	Shared []*schema.Table
 	// Hold makes the last item of the select list the argument of that summary.

@@ -45,13 +45,14 @@ func (st *statement) ask() (*Result, error) {
 // rewrite plans the statement's query. It returns nil if the query is certain.
 func (st *statement) rewrite(options plan.Options) (p *plan.Plan, err error) {
 	options.Bounds, options.Names = st.settings.Tolerance > 0 || st.Simulate, st.Drawing != ""
-	options.Hold, options.Params = st.holds, len(st.args)
+	options.Hold, options.Influence, options.Params = st.holds, st.Influence, len(st.args)
 	if options.Shared, err = st.evidenceTables(); err != nil {
 		return nil, err
 	}
 	if p, err = rewrite.Query(st.catalog, st.Query, options); p == nil {
 		return nil, err
 	}
+	st.influenced = p.Influence
 	if p.Evidence, err = st.planEvidence(options); err != nil {
 		return nil, err
 	}

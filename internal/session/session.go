@@ -4,6 +4,7 @@
 package session
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"iter"
@@ -50,6 +51,8 @@ type statement struct {
 	// worlds is the number that SIMULATE gave, or 0.
 	worlds    int64
 	simulated bool
+	// influenced is set once INFLUENCE has found uncertain rows.
+	influenced bool
 	// evidence is what its query is conditional on.
 	evidence []*condition
 	// inner is set once it is seen to have summaries, and isInner in the copy that answers one of
@@ -108,7 +111,7 @@ func (s *Session) Run(ctx context.Context, text string, args []value.Value) (*Re
 		}
 		begin := func() {}
 		if result, err = st.run(); err == nil {
-			err = st.checkIdleGiven()
+			err = cmp.Or(st.checkIdleInfluence(), st.checkIdleGiven())
 		}
 		if result == nil && err == nil && st.Verb == ast.Ask {
 			// A query that has begun keeps its snapshot, which is the one that was found certain.
@@ -147,7 +150,7 @@ func (st *statement) needsCatalog() bool {
 	case ast.Plain:
 		return st.NamesVariables
 	case ast.Ask, ast.Explain, ast.Change:
-		return st.NamesVariables || st.Analyze || st.Simulate || st.Given != nil || st.settings.uncertainty && sql.Tables(st.Tokens) != nil
+		return st.NamesVariables || st.Analyze || st.Simulate || st.Influence || st.Given != nil || st.settings.uncertainty && sql.Tables(st.Tokens) != nil
 	}
 	return true
 }

@@ -55,7 +55,7 @@ func settle(probs []float64, weights bool) (sum, rest float64, ok bool) {
 // the query may not select, so all of the table is read first. A block is
 // checked and made when a query first touches it.
 type blocks struct {
-	store *lineage.Store
+	store maker
 	table *schema.Table
 	ids   *keys.Index
 	keys  *keys.Index
@@ -77,7 +77,7 @@ type blocks struct {
 
 func (r *Reader) newBlocks(table *schema.Table) (*blocks, error) {
 	by := table.BlockKey(alias)
-	s := &blocks{store: r.Store, table: table, ids: keys.New(1), keys: keys.New(len(by)), odd: map[int32]value.Value{}}
+	s := &blocks{store: r.maker(), table: table, ids: keys.New(1), keys: keys.New(len(by)), odd: map[int32]value.Value{}}
 	query := sql.PrintSelect(selectFrom(table, append(by, table.Identity(alias), schema.Over(table.Probability, alias))...))
 	var parted *storage.Parted
 	if table.Schema == "main" && table.Rowid != "" && !slices.ContainsFunc(table.Exprs(), func(e *ast.Expr) bool { return e.Kind != ast.Name }) {

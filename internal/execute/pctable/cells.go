@@ -40,7 +40,7 @@ func (r *Reader) newCells(table *schema.Table) (*cells, error) {
 		if err != nil {
 			return nil, err
 		}
-		r.variables[database] = &variables{store: r.Store, stored: stored, made: map[string][]cell.Case{}}
+		r.variables[database] = &variables{store: r.maker(), stored: stored, made: map[string][]cell.Case{}}
 	}
 	return &cells{ctx: r.ctx, table: table, variables: r.variables[database], texts: keys.New(1)}, nil
 }
@@ -86,7 +86,7 @@ func (s *cells) parse(v value.Value) ([]cell.Case, error) {
 	} else if v.Kind() != value.Text {
 		return nil, errors.New("it must be text or an integer")
 	}
-	cases, err := cell.Parse(text, s.variables.store, s.variables.lookup)
+	cases, err := cell.Parse(text, s.variables.store.Store, s.variables.lookup)
 	if err == nil && len(cases) > 0 && cases[0].Value < 0 {
 		err = fmt.Errorf("the row could have %d copies", cases[0].Value)
 	}
@@ -96,7 +96,7 @@ func (s *cells) parse(v value.Value) ([]cell.Case, error) {
 // variables are the named variables of one database. Each is checked and made
 // when a cell first names it.
 type variables struct {
-	store  *lineage.Store
+	store  maker
 	stored map[string]*schema.Variable
 	made   map[string][]cell.Case
 }

@@ -19,7 +19,7 @@ import (
 // coins is the source for independent rows: each is a coin of its own.
 type coins struct {
 	ctx     context.Context
-	store   *lineage.Store
+	store   maker
 	table   *schema.Table
 	ids     *keys.Index
 	made    []lineage.Expr // by the number of the identity
@@ -45,13 +45,14 @@ func (s *coins) read(columns []value.Column, out *shares) error {
 	s.numbers = s.ids.Add(s.numbers[:0], columns[:1])
 	for i, n := range s.numbers {
 		if int(n) == len(s.made) {
-			p := probs.Float(i)
-			if columns[0].Kinds[i] == value.Null {
-				p = 1
-			} else if !isProbability(p) {
+			switch p := probs.Float(i); {
+			case columns[0].Kinds[i] == value.Null:
+				s.made = grow.Append(s.made, lineage.True)
+			case isProbability(p):
+				s.made = grow.Append(s.made, s.store.Coin(p))
+			default:
 				return badProbability(rowName(s.table, columns[0].At(i)), probs.At(i))
 			}
-			s.made = grow.Append(s.made, s.store.Coin(p))
 		}
 		out.conds = append(out.conds, s.made[n])
 	}

@@ -28,6 +28,8 @@ type Reader struct {
 	Store *lineage.Store
 	// Substitute, if set, gives what evidence has put in the place of a stored row's lineage.
 	Substitute func(lineage.Expr) lineage.Expr
+	// Phantoms, if set, keeps sure and impossible rows as atoms. The plan must read every identity.
+	Phantoms *Phantoms
 
 	ctx       context.Context
 	db        storage.Store
@@ -95,7 +97,7 @@ func (r *Reader) source(table *schema.Table) (s source, err error) {
 	case table.Lineage != nil:
 		s, err = r.newCells(table)
 	default:
-		s = &coins{ctx: r.ctx, store: r.Store, table: table, ids: keys.New(1)}
+		s = &coins{ctx: r.ctx, store: r.maker(), table: table, ids: keys.New(1)}
 	}
 	r.sources[table] = s
 	return s, err
