@@ -4,7 +4,6 @@ import (
 	"math"
 	"slices"
 
-	"github.com/pqsh/pqsh/eval"
 	"github.com/pqsh/pqsh/internal/conv"
 	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/dtree"
@@ -58,15 +57,6 @@ type aimed struct {
 type doubtful struct {
 	*dtree.Node
 	doubt dist.Doubt
-}
-
-// OwnEvaluator returns one that may outlast the worker's job, with a share of its group's budget.
-func (w *Worker) OwnEvaluator(shares int) *eval.Evaluator {
-	options := w.Options
-	if options.Budget = max(w.budget.Evaluate/float64(shares), 1); options.Method == dist.Sample {
-		options.Method = dist.Auto
-	}
-	return eval.New(w.Ctx, options)
 }
 
 // switchesOf finds them.
@@ -265,7 +255,7 @@ func (s *switches) weigh(n *dtree.Node, wanted aim) (*dtree.Node, dist.Doubt, er
 	if !plain {
 		need.Margin.Absolute /= float64(max(len(edges), 1))
 	}
-	h, err := s.w.Evaluator.Variable(n.Kids[0], dist.View{}).HistogramWithin(edges, need)
+	h, err := s.w.binsOf(n.Kids[0], edges, need, len(s.wide))
 	if err != nil {
 		return n, dist.Doubt{}, err
 	}

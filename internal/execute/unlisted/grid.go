@@ -39,7 +39,7 @@ func onGrid(ctx context.Context, field []entrant, t *tally, ties Ties, bounds []
 		least, most := e.extent()
 		lo, hi = min(lo, least+e.offset), max(hi, most+e.offset+1)
 	}
-	g, within := &grid{field: field}, margin.At(likelyPlace)/2
+	g, within := &grid{field: field}, margin.Absolute/8
 	fresh := append(cutInto(nil, lo, hi, firstCells), lo, hi)
 	var best [][]dist.Estimate
 	for len(g.edges)+len(fresh) <= mostTails/len(field) {
@@ -72,7 +72,7 @@ func onGrid(ctx context.Context, field []entrant, t *tally, ties Ties, bounds []
 			fresh = cutInto(fresh, g.edges[c], g.edges[c+1], int64(min(math.Ceil(parts), mostParts)))
 		}
 		if fresh == nil {
-			if within /= min(2*excess, 8); within < finestTail {
+			if within /= min(1.5*excess, 8); within < finestTail || best != nil && within < finestTail*float64(len(field)) {
 				break
 			}
 			fresh, g.edges, g.tails = g.edges, nil, nil
@@ -109,27 +109,40 @@ func (g *grid) add(ctx context.Context, edges []int64, within float64) error {
 		for e, edge := range edges {
 			shifted[e] = edge - own.offset
 		}
-		h, err := own.variable.HistogramWithin(shifted, dist.Need{Margin: dist.Within(within), Cumulative: true, Probe: true})
-		if err != nil {
-			return err
-		}
-		least, most := own.extent()
-		for e, edge := range shifted {
-			tail := dist.Doubt{Margin: dist.Within(h.Trimmed + 1e-14), How: dist.Approximated}.Widen(dist.Exactly(1 - own.absent).Minus(h.Bins[e]))
-			if edge > most {
-				tail = dist.Estimate{}
-			} else if edge <= least {
-				tail = dist.Exactly(1 - own.absent)
-			}
+		found, err := own.tails(ctx, shifted, within)
+		for e, tail := range found {
 			tails[e][i] = tail
 		}
-		return nil
+		return err
 	})
 	for e, edge := range edges {
 		at, _ := slices.BinarySearch(g.edges, edge)
 		g.edges, g.tails = slices.Insert(g.edges, at, edge), slices.Insert(g.tails, at, tails[e])
 	}
 	return err
+}
+
+// tails returns the probability of its codes from each of some edges on.
+func (e *entrant) tails(ctx context.Context, edges []int64, within float64) ([]dist.Estimate, error) {
+	// On a lattice the bounds are a share of each tail, which serves as well as some times less all over.
+	const cellsEach, mostCells = 0.12, 1 << 21
+	if s := e.lattice; s != nil && cellsEach*float64(s.Terms)/within <= mostCells {
+		return s.Tails(ctx, edges, e.slack, int(cellsEach*float64(s.Terms)/within)+1)
+	}
+	h, err := e.variable.HistogramWithin(edges, dist.Need{Margin: dist.Within(within), Cumulative: true, Probe: true})
+	if err != nil {
+		return nil, err
+	}
+	least, most := e.extent()
+	present, doubt := dist.Exactly(1-e.absent), dist.Doubt{Margin: dist.Within(h.Trimmed + 1e-14), How: dist.Approximated}
+	for i, edge := range edges {
+		if h.Bins[i] = doubt.Widen(present.Minus(h.Bins[i])); edge > most {
+			h.Bins[i] = dist.Estimate{}
+		} else if edge <= least {
+			h.Bins[i] = present
+		}
+	}
+	return h.Bins[:len(edges)], nil
 }
 
 // extent returns codes between which its sum is sure to lie, without its offset.

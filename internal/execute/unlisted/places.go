@@ -7,6 +7,7 @@ import (
 	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/dtree"
 	"github.com/pqsh/pqsh/internal/execute/aggregate"
+	"github.com/pqsh/pqsh/internal/execute/lattice"
 	"github.com/pqsh/pqsh/internal/execute/solver"
 	"github.com/pqsh/pqsh/lineage"
 )
@@ -133,7 +134,7 @@ func (vs *Values) assume(s scenario, e lineage.Expr, done map[lineage.Expr]linea
 // enter makes ready to answer questions about a runner's tree, with a share of the worker's budget.
 func (e *entrant) enter(w *solver.Worker, tree *dtree.Node, shares int) (err error) {
 	evaluator := w.OwnEvaluator(shares)
-	e.variable = evaluator.Variable(tree, dist.View{Slack: e.slack})
+	e.variable, e.lattice = evaluator.Variable(tree, dist.View{Slack: e.slack}), lattice.Of(tree)
 	if e.absent, err = e.variable.Empty(); err != nil || e.slack > 0 {
 		return err
 	}

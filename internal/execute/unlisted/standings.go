@@ -6,6 +6,7 @@ import (
 
 	"github.com/pqsh/pqsh/eval"
 	"github.com/pqsh/pqsh/internal/dist"
+	"github.com/pqsh/pqsh/internal/execute/lattice"
 	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/meter"
 )
@@ -19,6 +20,7 @@ type entrant struct {
 	runner
 	variable *eval.Variable
 	absent   float64
+	lattice  *lattice.Sum // if it has few rows
 	// list, unless it is nil, returns the law if that is cheap.
 	list func() (*dist.Law, error)
 }

@@ -1,0 +1,185 @@
+// Package lattice bounds the law of a sum of a few dozen rows, by rounding each to a
+// coarse lattice and adding them up cell by cell. The rounding moves no sum by more than a
+// known amount. Nothing is subtracted, so the bounds are as good in a far tail as at the centre.
+//
+// The cells that it needs grow with the rows, so package eval's bounds are better for many.
+package lattice
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"slices"
+
+	"github.com/pqsh/pqsh/internal/conv"
+	"github.com/pqsh/pqsh/internal/dist"
+	"github.com/pqsh/pqsh/internal/dtree"
+	"github.com/pqsh/pqsh/internal/meter"
+)
+
+// mostTerms is the most rows or blocks of a Sum, in any one of its cases.
+const mostTerms = 256
+
+// Sum is some exclusive cases, in each of which the terms are independent.
+type Sum struct {
+	cases []alternative
+	// Terms is the most that a case has, Rows counts the rows of all, and Span is the widest range of a case.
+	Terms, Rows int
+	Span        int64
+}
+
+type alternative struct {
+	weight float64
+	terms  []term // narrowest first
+}
+
+// term is a row or a block, which is absent with the probability rest.
+type term struct {
+	codes       []int64
+	probs       []float64
+	rest        float64
+	least, most int64 // of its codes and 0
+}
+
+// Of returns the sum that a tree stands for, or nil if it has another form or too many terms.
+func Of(tree *dtree.Node) *Sum {
+	if s := new(Sum); s.add(tree, 1) {
+		return s
+	}
+	return nil
+}
+
+func (s *Sum) add(n *dtree.Node, weight float64) bool {
+	var blocks dtree.Blocks
+	if n.More != nil {
+		blocks = n.More.Blocks
+	}
+	if n.Kind == dtree.Mix {
+		for i, kid := range n.Kids {
+			if !s.add(kid, weight*n.Probs[i]) {
+				return false
+			}
+		}
+		return true
+	} else if n.Kind != dtree.Combine || len(n.Kids) > 0 || len(n.Values)+len(blocks.Ends) > mostTerms || len(s.cases) > mostTerms {
+		return false
+	}
+	c, span := alternative{weight: weight}, int64(0)
+	add := func(codes []int64, probs []float64, rest float64) {
+		t := term{codes, probs, rest, min(slices.Min(codes), 0), max(slices.Max(codes), 0)}
+		c.terms, span, s.Rows = append(c.terms, t), span+t.most-t.least, s.Rows+len(codes)
+	}
+	for i, p := range n.Probs {
+		add(n.Values[i:i+1], n.Probs[i:i+1], 1-p)
+	}
+	for b, from := 0, int32(0); b < len(blocks.Ends); b, from = b+1, blocks.Ends[b] {
+		add(blocks.Values[from:blocks.Ends[b]], blocks.Probs[from:blocks.Ends[b]], blocks.Rest[b])
+	}
+	slices.SortStableFunc(c.terms, func(a, b term) int { return cmp.Compare(a.most-a.least, b.most-b.least) })
+	s.cases, s.Terms, s.Span = append(s.cases, c), max(s.Terms, len(c.terms)), max(s.Span, span)
+	return true
+}
+
+// law is that of a case's outcomes other than the empty one. A sum that is counted in
+// cell i lies from (first+i)·step - under to (first+i)·step + over.
+type law struct {
+	probs                    []float64
+	first, step, under, over int64
+	empty                    float64
+}
+
+// rounding is the share of itself by which a probability may be off.
+const rounding = 1e-12
+
+// each visits the law of each case, on about so many cells. The laws last only for the visit.
+func (s *Sum) each(ctx context.Context, cells int, visit func(weight float64, l *law)) error {
+	step := s.Span/int64(cells) + 1
+	size := int(s.Span/step) + 2*s.Terms + 2
+	if err := meter.Reserve(ctx, 16*size); err != nil {
+		return err
+	}
+	buffer := conv.NewBuffer(2 * size)
+	defer buffer.Release()
+	nearest := func(code int64) int64 { return int64(math.Round(float64(code) / float64(step))) }
+	for _, c := range s.cases {
+		l, spare := &law{probs: buffer.Cells[:1:size], step: step, empty: 1}, buffer.Cells[size:]
+		l.probs[0] = 0
+		for _, t := range c.terms {
+			lo, under, over := nearest(t.least), int64(0), int64(0)
+			next := spare[:len(l.probs)+int(nearest(t.most)-lo)]
+			clear(next)
+			conv.AddScaled(next[-lo:][:len(l.probs)], l.probs, t.rest)
+			for i, code := range t.codes {
+				cell := nearest(code)
+				conv.AddScaled(next[cell-lo:][:len(l.probs)], l.probs, t.probs[i])
+				next[cell-lo-l.first] += l.empty * t.probs[i]
+				under, over = max(under, cell*step-code), max(over, code-cell*step)
+			}
+			spare, l.probs, l.first, l.empty, l.under, l.over = l.probs[:size], next, l.first+lo, l.empty*t.rest, l.under+under, l.over+over
+			if err := ctx.Err(); err != nil {
+				return err
+			}
+		}
+		visit(c.weight, l)
+	}
+	return nil
+}
+
+// from returns the first cell whose own code is at least some code.
+func (l *law) from(code int64) int {
+	code = min(max(code, -1<<62), 1<<62)
+	cell := code / l.step
+	if cell*l.step < code {
+		cell++
+	}
+	return int(min(max(cell-l.first, 0), int64(len(l.probs))))
+}
+
+func (l *law) mass(from, to int) (sum float64) {
+	for _, p := range l.probs[from:max(from, to)] {
+		sum += p
+	}
+	return sum
+}
+
+func between(lo, hi float64) dist.Estimate {
+	if lo == hi {
+		return dist.Exactly(lo)
+	}
+	return dist.Estimate{P: lo/2 + hi/2, Lo: lo * (1 - rounding), Hi: hi * (1 + rounding), How: dist.Rounded}
+}
+
+// Bins returns the bins that ascending edges make, from laws of about so many cells.
+func (s *Sum) Bins(ctx context.Context, edges []int64, cells int) (h dist.Histogram, err error) {
+	h.Bins = make([]dist.Estimate, len(edges)+1)
+	err = s.each(ctx, cells, func(weight float64, l *law) {
+		// Those from sure up to short are in the bin, and those from maybe up to beyond may be.
+		maybe, sure := 0, 0
+		for i := range h.Bins {
+			short, beyond := len(l.probs), len(l.probs)
+			if i < len(edges) {
+				short, beyond = l.from(edges[i]-l.over), l.from(edges[i]+l.under)
+			}
+			inside := l.mass(sure, short)
+			h.Bins[i] = h.Bins[i].Plus(between(inside, inside+l.mass(maybe, sure)+l.mass(max(short, sure), beyond)).Scaled(weight))
+			maybe, sure = short, beyond
+		}
+		h.Empty += weight * l.empty
+	})
+	return h, err
+}
+
+// Tails returns the probability of the outcomes from each of some edges on, but for the
+// empty one. The sum may be so far from that of the codes.
+func (s *Sum) Tails(ctx context.Context, edges []int64, slack int64, cells int) ([]dist.Estimate, error) {
+	tails := make([]dist.Estimate, len(edges))
+	return tails, s.each(ctx, cells, func(weight float64, l *law) {
+		for i := len(l.probs) - 2; i >= 0; i-- {
+			l.probs[i] += l.probs[i+1]
+		}
+		tail := func(code int64) float64 { return l.mass(l.from(code), min(l.from(code)+1, len(l.probs))) }
+		for e, edge := range edges {
+			tails[e] = tails[e].Plus(between(tail(edge+l.under+slack), tail(edge-l.over-slack)).Scaled(weight))
+		}
+	})
+}

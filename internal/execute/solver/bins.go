@@ -1,0 +1,59 @@
+package solver
+
+import (
+	"math"
+
+	"github.com/pqsh/pqsh/eval"
+	"github.com/pqsh/pqsh/internal/dist"
+	"github.com/pqsh/pqsh/internal/dtree"
+	"github.com/pqsh/pqsh/internal/execute/lattice"
+)
+
+// OwnEvaluator returns one that may outlast the worker's job, with a share of its group's budget.
+func (w *Worker) OwnEvaluator(shares int) *eval.Evaluator {
+	options := w.Options
+	if options.Budget = max(w.budget.Evaluate/float64(shares), 1); options.Method == dist.Sample {
+		options.Method = dist.Auto
+	}
+	return eval.New(w.Ctx, options)
+}
+
+// binsOf returns the bins of one of so many sums, which share the budget for exact answers.
+func (w *Worker) binsOf(tree *dtree.Node, edges []int64, need dist.Need, sums int) (dist.Histogram, error) {
+	const rough = 0.05 // a margin that only a probe has
+	sums = max(sums, w.sums)
+	need.Probe = need.Margin.Absolute > rough
+	if s := lattice.Of(tree); s != nil && need.Margin.Absolute > 0 && w.Options.Method == dist.Auto {
+		// These are about the nanoseconds for two halves of its worlds, and for its law.
+		exact := min(100*math.Exp2(float64(s.Terms)/2), float64(s.Span)*float64(s.Rows))
+		if budget := w.budget.Evaluate / float64(sums); exact > budget || exact > w.tuning.QuickTime && (need.Probe || w.Options.Tolerance > 0) {
+			if h, ok, err := w.onLattice(s, edges, need); ok || err != nil {
+				return h, err
+			}
+		}
+	}
+	return w.OwnEvaluator(sums).Variable(tree, dist.View{}).HistogramWithin(edges, need)
+}
+
+// onLattice finds bins by rounding the rows, on ever more cells. It reports false if
+// that would take longer than the bounds of package eval.
+func (w *Worker) onLattice(s *lattice.Sum, edges []int64, need dist.Need) (h dist.Histogram, ok bool, err error) {
+	const firstCells, mostCells, work = 32, 1 << 22, 4e7
+	worth := work * max(1, dist.DefaultTolerance/need.Margin.Absolute, float64(len(edges))/4)
+	for cells := float64(firstCells * (s.Terms + len(edges))); cells <= mostCells && cells*float64(s.Rows) <= worth; {
+		if h, err = s.Bins(w.Ctx, edges, int(cells)); err != nil || need.Met(h.Bins) {
+			return h, true, err
+		}
+		excess, judged := 1.0, h.Bins
+		if need.Wanted != nil {
+			judged = []dist.Estimate{need.Total(h.Bins)}
+		}
+		for _, bin := range judged {
+			if bin.Hi > 0 {
+				excess = max(excess, bin.Radius()/need.Margin.At(bin.P))
+			}
+		}
+		cells *= max(1.2*excess, 2)
+	}
+	return h, false, nil
+}
