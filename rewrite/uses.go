@@ -63,7 +63,7 @@ func (us uses) add(column string, u use) {
 // NULL keeps a row of its own. An aggregate has no affinity, so a number is compared
 // with it as it stands; if either is text, the executor lists the values after all.
 func (r *rewriter) narrowGroups(p *plan.Plan) {
-	if !slices.ContainsFunc(p.Stages, func(stage *plan.Stage) bool { return stage.Rule == plan.Group }) {
+	if !slices.ContainsFunc(p.Stages, func(stage *plan.Stage) bool { return stage.Rule == plan.Group || stage.Rule == plan.Window }) {
 		return
 	}
 	t := tracer{}
@@ -73,6 +73,8 @@ func (r *rewriter) narrowGroups(p *plan.Plan) {
 	for _, stage := range slices.Backward(p.AllStages()) { // so that all its readers come before a stage
 		if stage.Rule == plan.Group && stage != p.Answer {
 			r.groupings[stage].narrow(t[stage.Name])
+		} else if stage.Rule == plan.Window {
+			r.narrowWindow(p, stage, t[stage.Name].uses)
 		}
 		for _, in := range r.inputs[stage] {
 			s, wanted := in.selecting(in.columns), uses{}

@@ -38,6 +38,8 @@ type pvcRow struct {
 	underflows     bool
 	// ranges describes the cells, if they are not single values.
 	ranges []string
+	// unlikely has the ranges that were left out for having the probability 0, which may have underflowed.
+	unlikely *pvcRow
 	// unlisted is set while the values are still to be made into cells.
 	unlisted *random.Outcomes
 }
@@ -129,6 +131,9 @@ func (q *Query) divide(stage *plan.Stage, t *pctable.Table) ([]pvcRow, error) {
 		spec, refusal := random.Spec{Aggregates: stage.Aggregates, Params: params[g], Rows: rowsOf(g)}, random.ErrNoCells
 		if stage.Compared != nil && t.Uniform() {
 			groups[g], refusal = inRanges(w, stage, spec, hoped)
+			if q.isEvidence {
+				groups[g].keepUnlikely()
+			}
 			if hoped != safe && groups[g].doubt.Absolute > 0 {
 				q.hoped.Store(true)
 			}
@@ -169,7 +174,7 @@ func (q *Query) stageNeed(stage *plan.Stage, groups int) (hoped, safe dist.Margi
 	}
 	share := 0.0
 	for _, other := range q.Plan.Stages {
-		if other.Rule == plan.Group {
+		if other.Rule == plan.Group || other.Rule == plan.Window {
 			share++
 		}
 	}
@@ -233,15 +238,27 @@ func inRanges(w *solver.Worker, stage *plan.Stage, spec random.Spec, margin dist
 		return row, err
 	}
 	law, doubt := cells.Law()
-	row = pvcRow{Terms: cells.Terms, doubt: doubt}
+	row = pvcRow{Terms: cells.Terms, doubt: doubt, unlikely: &pvcRow{}}
 	for i, cell := range cells.Ranges {
-		if law[i] > 0 {
-			row.add(cell, law[i], summary.Inside(cuts, i))
-			row.ranges = append(row.ranges, summary.Describe(cells.Cuts, i))
+		own := &row
+		if law[i] == 0 {
+			own = row.unlikely
+		}
+		if cell.Lo <= cell.Hi {
+			own.add(cell, law[i], summary.Inside(cuts, i))
+			own.ranges = append(own.ranges, summary.Describe(cells.Cuts, i))
 		}
 	}
 	row.add(emptyCell, law[len(law)-1], aggregate.EmptyValue(stage.Aggregates[0].Func))
 	return row, nil
+}
+
+// keepUnlikely gives those ranges their cells after all, since evidence can make one of them certain.
+func (row *pvcRow) keepUnlikely() {
+	if other := row.unlikely; other != nil {
+		row.cells, row.law = slices.Concat(other.cells, row.cells), slices.Concat(other.law, row.law)
+		row.values, row.ranges = slices.Concat(other.values, row.values), slices.Concat(other.ranges, row.ranges)
+	}
 }
 
 func (row *pvcRow) text(stage *plan.Stage) *aggregateText {

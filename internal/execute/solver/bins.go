@@ -18,10 +18,16 @@ func (w *Worker) OwnEvaluator(shares int) *eval.Evaluator {
 	return eval.New(w.Ctx, options)
 }
 
+// shareBudget divides the group's budget for exact answers among so many questions, until the result is called.
+func (w *Worker) shareBudget(questions int) (restore func()) {
+	whole := w.budget
+	w.budget.Evaluate /= float64(max(questions, 1))
+	return func() { w.budget = whole }
+}
+
 // binsOf returns the bins of one of so many sums, which share the budget for exact answers.
 func (w *Worker) binsOf(tree *dtree.Node, edges []int64, need dist.Need, sums int) (dist.Histogram, error) {
 	const rough = 0.05 // a margin that only a probe has
-	sums = max(sums, w.sums)
 	need.Probe = need.Margin.Absolute > rough
 	if s := lattice.Of(tree); s != nil && need.Margin.Absolute > 0 && w.Options.Method == dist.Auto {
 		// These are about the nanoseconds for two halves of its worlds, and for its law.

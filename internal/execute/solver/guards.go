@@ -234,7 +234,7 @@ func (t *Tree) byChances(absolute float64) (bool, error) {
 	if !w.compiler.Independent(each) {
 		return false, nil
 	}
-	w.sums = len(each)
+	defer w.shareBudget(len(each))()
 	node, own := &dtree.Node{Kind: dtree.Combine, Monoid: t.terms.Monoid}, dist.Doubt{}
 	for i, cond := range t.terms.Conds {
 		chance, err := w.chanceOf(just(cond), share(t.margin, float64(len(each))))

@@ -143,7 +143,7 @@ func (w *Worker) eachBounded(conds []lineage.Expr, from int, visit func(i int, c
 	if w.chances == nil {
 		w.chances = map[lineage.Expr]dist.Estimate{}
 	}
-	w.sums = len(conds)
+	defer w.shareBudget(len(conds))()
 	tab, chances := meter.NewTab(w.Ctx), make([]dist.Estimate, len(conds))
 	for _, margin := range []dist.Margin{dist.Within(allowed), {Absolute: allowed, Relative: allowed}} {
 		var total dist.Estimate

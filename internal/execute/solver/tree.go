@@ -47,6 +47,7 @@ type Tree struct {
 	margin      dist.Margin
 	open, final bool
 
+	mayCut       bool // until the shortcuts have been tried
 	shown        *dtree.Node
 	failedWithin int           // the largest budget that was too little to be exact
 	floor        float64       // of the next round of refining
@@ -65,9 +66,11 @@ func (w *Worker) Aggregate(t aggregate.Terms) *Tree {
 	if tree := w.posteriorTree(t); tree != nil {
 		return tree
 	}
-	return w.newTree(w.Inherited(t.Conds), &t, func() (*dtree.Node, error) {
+	tree := w.newTree(w.Inherited(t.Conds), &t, func() (*dtree.Node, error) {
 		return w.compiler.Aggregate(t.Monoid, w.unguarded(t.Conds), t.Codes)
 	})
+	tree.mayCut = true
+	return tree
 }
 
 // Given returns a tree that is as good as it will get.
@@ -137,6 +140,9 @@ func (t *Tree) within(absolute float64) bool {
 
 // Easy reports whether the tree can be exact at little cost.
 func (t *Tree) Easy() (bool, error) {
+	if cut, err := t.takeShortcut(); cut || err != nil {
+		return t.within(0), err
+	}
 	ok, err := t.exactly(t.w.tuning.EasyWork)
 	switch {
 	case ok || err != nil:
@@ -179,6 +185,9 @@ func (t *Tree) show() {
 // compileWithin decides how hard to try for an exact tree, and what to do instead.
 // It reports false if the lineage is to be sampled.
 func (t *Tree) compileWithin(absolute float64, maySample bool) (compiled bool, err error) {
+	if _, err := t.takeShortcut(); err != nil {
+		return false, err
+	}
 	w := t.w
 	maySample, t.margin.Absolute = maySample && absolute > 0 && w.Risk > 0, absolute
 	switch forced := maySample && w.Options.Method == dist.Sample; {
@@ -346,4 +355,19 @@ func (t *Tree) refuseExact() error {
 		return fault.New(fault.TooLarge, "the lineage is too entangled for an exact answer; so far, %s", t.describe())
 	}
 	return fault.New(fault.TooLarge, "the lineage is too entangled to compile, and a mean or variance cannot be approximated with bounds")
+}
+
+// takeShortcut gives a tree of terms its first Node, if a shortcut has one. It is not then refined.
+func (t *Tree) takeShortcut() (ok bool, err error) {
+	if !t.mayCut {
+		return false, nil
+	}
+	t.mayCut = false
+	return t.w.eachShortcut(func(s Shortcut) (bool, error) {
+		node, doubt, ok, err := s.Tree(t.w, t.w.compiler.Store(), *t.terms)
+		if ok = ok && doubt.Absolute <= t.w.Margin().Absolute; ok {
+			t.Node, t.Own, t.refined = node, doubt, 3*t.w.tuning.RefineWork
+		}
+		return ok, err
+	})
 }
