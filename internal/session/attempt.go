@@ -47,7 +47,7 @@ func (st *statement) countWorlds() error {
 
 // maySample reports whether the settings allow a simulation that was not asked for.
 func (st *statement) maySample() bool {
-	return st.settings.Confidence < 1 && st.settings.Tolerance != 0
+	return st.settings.Confidence < 1 && st.settings.Tolerance != 0 && !st.Influence
 }
 
 // outOfReach reports whether an error refuses a query that a simulation might answer.
@@ -83,7 +83,7 @@ func (st *statement) answer(work task) (*execute.Query, error) {
 	if err == nil {
 		return q, nil
 	}
-	if !outOfReach(err) || st.Drawing != "" || !st.db.InTransaction() {
+	if !outOfReach(err) || st.Drawing != "" || st.Influence || !st.db.InTransaction() {
 		return nil, st.locate(err)
 	}
 	if _, obstacle := st.rewrite(plan.Options{Simulate: true, Lifting: plan.Tuned}); q == nil && obstacle != nil && fault.DetailOf(obstacle).Cause != fault.Final {

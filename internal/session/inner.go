@@ -272,6 +272,9 @@ func (st *statement) conclude(result *Result, err error) (*Result, error) {
 		}
 	}
 	result.Notices = slices.Concat(in.remarks(), result.Notices)
+	if st.Influence && in.held.creations != nil {
+		result.Notices = append(result.Notices, "INFLUENCE takes the inner SELECTs with summaries as fixed, whether a row is present or absent")
+	}
 	if result.inner = in; result.HoldsConnection() {
 		return result, nil
 	}

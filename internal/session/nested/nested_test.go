@@ -141,6 +141,15 @@ func TestEvidence(t *testing.T) {
 	expectNothingLeft(t, conn)
 }
 
+func TestInfluenceHoldsThemFixed(t *testing.T) {
+	conn := pqtest.Open(t, "", tables)
+	const query = "INFLUENCE SELECT PROBABILITY(SUM(v) > " + total + ") FROM t"
+	pqtest.Expect(t, conn, query+" WHERE g = 'b'", "'t' 3 0.1 1 0 1")
+	if notices := pqtest.Notices(t, conn, query); !strings.Contains(notices, "as fixed") {
+		t.Errorf("the notices are %q", notices)
+	}
+}
+
 func TestManyOuterRows(t *testing.T) {
 	conn := pqtest.Open(t, "", pqtest.Fill("sale", "i % 700 AS client, (i * 7919 % 99991) / 100.0 AS amount, 0.05 + i % 90 / 100.0 AS p", 4000)+
 		pqtest.Fill("client", "i AS id", 1000)+`
