@@ -102,14 +102,17 @@ func (f *influenced) choose(t *pctable.Table) (g int, answer []value.Value, err 
 		return 0, nil, err
 	}
 	request := f.Request
-	p.Influence, request.Plan, request.Spent, request.Drawing = false, &p, f.meter, ""
+	p.Influence, request.Plan, request.Spent, request.Drawing, request.Warn = false, &p, nil, "", nil
 	plain := New(request)
 	var rows [][]value.Value
-	err = plain.run()
+	err = plain.Start(f.ctx)
 	for more := err == nil; more && len(rows) < 2; {
 		var next [][]value.Value
-		next, err = plain.page.next()
+		next, err = plain.Next(f.ctx)
 		rows, more = append(rows, next...), len(next) > 0
+	}
+	if dropped := plain.temp.drop(); err == nil {
+		err = dropped
 	}
 	switch {
 	case len(rows) > 1, listsValues && p.Limit == "" && !p.Filtered && fault.DetailOf(err).Cause == fault.TooWide:
@@ -119,9 +122,6 @@ func (f *influenced) choose(t *pctable.Table) (g int, answer []value.Value, err 
 	case len(rows) == 0:
 		return 0, nil, errNoAnswer
 	}
-	if err := plain.temp.drop(); err != nil {
-		return 0, nil, err
-	}
 	// The group's tuple, and then any values of its aggregates.
 	answer = make([]value.Value, stage.Keys+len(stage.Fixed)+len(stage.Aggregates))
 	for i, c := range p.Columns {
@@ -130,7 +130,10 @@ func (f *influenced) choose(t *pctable.Table) (g int, answer []value.Value, err 
 		}
 	}
 	if stage.Summaries != nil {
-		if answer, err = plain.summaries.groupOf(rows[0]); err != nil {
+		if err = plain.within(f.ctx, func() (err error) {
+			answer, err = plain.summaries.groupOf(rows[0])
+			return err
+		}); err != nil {
 			return 0, nil, err
 		}
 	}

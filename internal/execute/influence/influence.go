@@ -79,8 +79,19 @@ func (t Tracer) chance(conds []lineage.Expr, negated bool) (*Sheet, error) {
 }
 
 // Sum returns the sheet of the mean of Σ values[i] over the i for which conds[i] holds.
-// It takes each term alone, so there must be no Evidence.
+// Without evidence it takes each term alone, so how they depend on each other does not matter.
 func (t Tracer) Sum(conds []lineage.Expr, values []float64) (*Sheet, error) {
+	if len(t.Evidence) > 0 {
+		values, places := slices.Clip(values), make([]int64, len(values))
+		for i := range places {
+			places[i] = int64(i)
+		}
+		m := &dtree.Monoid{Op: dtree.Other, Add: func(a, b int64) int64 {
+			values = append(values, values[a]+values[b])
+			return int64(len(values) - 1)
+		}}
+		return t.Aggregate(m, conds, places).Signed(func(place int64) float64 { return values[place] }, Summed)
+	}
 	c, b := t.begin()
 	var gains, losses []root
 	for i := range conds {

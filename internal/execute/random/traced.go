@@ -152,15 +152,11 @@ func (v *Value) TraceMean(t influence.Tracer, evaluate Evaluator) (sum, mass *in
 }
 
 func (c *coded) traceMean(t influence.Tracer) (sum *influence.Sheet, err error) {
-	if len(t.Evidence) > 0 {
-		sum, err = t.Aggregate(c.Monoid, c.Conds, c.Codes).Signed(func(code int64) float64 { return float64(code) * c.Unit }, influence.Summed)
-	} else {
-		shares := make([]float64, len(c.Conds))
-		for i := range shares {
-			shares[i] = c.Share(i)
-		}
-		sum, err = t.Sum(c.Conds, shares)
+	shares := make([]float64, len(c.Conds))
+	for i := range shares {
+		shares[i] = c.Share(i)
 	}
+	sum, err = t.Sum(c.Conds, shares)
 	return addUp(sum, err, constantly(t, c.Offset))
 }
 
