@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/execute/closure"
@@ -27,14 +28,18 @@ type grounding struct {
 	coins []lineage.Expr // made one after another
 }
 
-// ground runs a recursion over all stored rows.
-func (q *Query) ground(stage *plan.Stage) error {
+func groundSQL(stage *plan.Stage) string {
 	var arms []string
 	for _, in := range stage.Inputs {
 		arms = append(arms, in.SQL)
 	}
-	sql := "WITH RECURSIVE " + stage.Name + " AS (" + strings.Join(arms, " UNION ") + ") SELECT * FROM " + stage.Name
-	q.progress.Grounding.Store(q.simulation != nil)
+	return "WITH RECURSIVE " + stage.Name + " AS (" + strings.Join(arms, " UNION ") + ") SELECT * FROM " + stage.Name
+}
+
+// ground runs a recursion over all stored rows.
+func (q *Query) ground(stage *plan.Stage) error {
+	sql, start := groundSQL(stage), time.Now()
+	q.progress.Grounding.Store(true)
 	types, err := q.DB.Types(q.ctx, sql, stage.Keys, stage.Keys)
 	if err != nil {
 		return err
@@ -52,7 +57,9 @@ func (q *Query) ground(stage *plan.Stage) error {
 		g.coins[i] = q.reader.Store.Coin(0.5)
 		rows[i] = append(row, value.Int(int64(g.coins[i])))
 	}
-	q.groundings[stage] = g
+	if q.groundings[stage] = g; q.report != nil {
+		q.report.stages[stage] = &stageReport{groups: len(rows), rest: time.Since(start)}
+	}
 	return q.temp.create(stage.Name, g.types, rows, &tableOptions{lineage: true})
 }
 
