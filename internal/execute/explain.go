@@ -203,6 +203,10 @@ func (q *Query) explainStage(ctx context.Context, e *Explanation, stage *plan.St
 	if e.analyzed {
 		r = cmp.Or(q.report.stages[stage], r)
 	}
+	if stage.Rule == plan.Ground {
+		e.add(name, stage.Rule.String(), groundSQL(stage), sizes{rows: value.Int(int64(r.groups)), ms: milliseconds(r.rest)})
+		return nil
+	}
 	for i, input := range stage.Inputs {
 		read := sizes{estimate: wholeRows(input.Join.Rows), rows: value.Int(int64(r.inputRows[i]))}
 		if i == len(stage.Inputs)-1 {

@@ -52,7 +52,9 @@ func (l limited) during(ctx context.Context, status func() string, work func() e
 	if bounds := l.solver.Reached(); bounds != "" {
 		reached, remedy = "; so far, "+bounds, ", or "+l.solver.Remedy()
 	}
-	if done, wanted, fitting, midway := l.progress.Stopped(); midway {
+	if l.progress.Grounding.Load() && !l.progress.Recursive {
+		reached, remedy = " in a recursion over all stored rows, as happens when that does not end", ", or bound its steps"
+	} else if done, wanted, fitting, midway := l.progress.Stopped(); midway {
 		return l.stoppedSimulating(err, done, wanted, fitting)
 	}
 	switch {
