@@ -11,18 +11,24 @@ import (
 // wide to be exact and too lumpy to be normal. It counts the empty outcome as 0.
 
 // exactParts gives package bounds what it needs of an Evaluator.
-type exactParts struct{ e *Evaluator }
+type exactParts struct {
+	e        *Evaluator
+	listings *int // counts the laws
+}
 
 func (x exactParts) Alternatives(n *dtree.Node) ([]*dtree.Node, []float64, error) {
 	kids, weights, _, err := x.e.alternatives(n)
 	return kids, weights, err
 }
 
-func (x exactParts) Law(n *dtree.Node) (*dist.Law, error) { return x.e.law(n) }
+func (x exactParts) Law(n *dtree.Node) (*dist.Law, error) {
+	*x.listings++
+	return x.e.law(n)
+}
 
 func (v *Variable) bounds() *bounds.Sum {
 	if v.bounder == nil {
-		v.bounder = bounds.New(v.e.ctx, v.tree, exactParts{v.e})
+		v.bounder = bounds.New(v.e.ctx, v.tree, exactParts{v.e, &v.listings})
 	}
 	return v.bounder
 }

@@ -18,6 +18,8 @@ const (
 	// tailBudgets is how many times its budget an exact answer may take when nothing
 	// else gives any digit of it.
 	tailBudgets = 6
+	// tiltedCost is about how many times as long a tilted law takes as the law itself.
+	tiltedCost = 8
 	// fineTolerance is that below which bounds take longer as it falls.
 	fineTolerance = 1e-4
 	// quantileSweeps is about how many edges a quantile by bisection tries.
@@ -241,6 +243,13 @@ func (v *Variable) wayToDigits(h dist.Histogram, need dist.Need) (w way, ok bool
 func (v *Variable) tailsByTilting(w way, untrimmed *Variable) bool {
 	return w == byLaw && v.isSum() && (v.e.method == dist.Auto || v.e.method == dist.FFT) &&
 		untrimmed.lawTime() > 10*v.e.tuning.BoundsTime
+}
+
+// tiredOfTilting reports whether to bound a small probability rather than list one more
+// tilted law for it. Each takes longer than the law itself, so they share a budget.
+func (v *Variable) tiredOfTilting(untrimmed *Variable, need dist.Need) bool {
+	return v.e.method == dist.Auto && need.Margin.Absolute > 0 && v.e.tolerance != 0 &&
+		(need.Probe || tiltedCost*float64(untrimmed.listings)*v.extent.time > v.e.tuning.ExactTime/4)
 }
 
 // endsByWindow reports whether to find the least or largest values of a branch of

@@ -92,15 +92,9 @@ func (v *Variable) withZero(edges []int64, i int, bin dist.Estimate) dist.Estima
 	return bin.Clamped()
 }
 
-// narrow works again on the bins whose bounds are too far apart for their size:
-// exactly if that is within reach, and otherwise one by one.
+// narrow works again on the bins whose bounds are too far apart for their size: one by
+// one, and then exactly if that leaves one with no digit and is within reach.
 func (v *Variable) narrow(h *dist.Histogram, edges []int64, need dist.Need) error {
-	if w, ok := v.wayToDigits(*h, need); ok {
-		if exact, err := v.histogramBy(w, edges, need); !fault.Is(err, fault.TooLarge) {
-			*h = exact
-			return err
-		}
-	}
 	for i := range h.Bins {
 		margin, short := need.Short(h.Bins, i)
 		if !short {
@@ -110,6 +104,12 @@ func (v *Variable) narrow(h *dist.Histogram, edges []int64, need dist.Need) erro
 		if err == nil {
 			h.Bins[i] = h.Bins[i].Narrowed(v.withZero(edges, i, bin))
 		} else if !fault.Is(err, fault.TooLarge) {
+			return err
+		}
+	}
+	if w, ok := v.wayToDigits(*h, need); ok {
+		if exact, err := v.histogramBy(w, edges, need); !fault.Is(err, fault.TooLarge) {
+			*h = exact
 			return err
 		}
 	}
@@ -326,6 +326,9 @@ func (v *Variable) sharpen(w way, edges []int64, bins []float64, sure float64, n
 			return bins, err
 		}
 		if v.tailsByTilting(w, twin) {
+			if v.tiredOfTilting(twin, need) {
+				return nil, dist.TooSlow()
+			}
 			bins[i], err = v.tilted(lo, hi)
 			if err == nil {
 				continue

@@ -15,6 +15,8 @@ import (
 func (v *Variable) Moments(number func(code int64) float64) (dist.Moments, error) {
 	if number == nil && v.tree.Monoid != nil && v.isSum() {
 		return v.sumMoments()
+	} else if v.view.Factors {
+		return v.productMoments(number)
 	}
 	err := v.ask(askLaw)
 	if err == nil && (v.isSum() || v.extent.trimmedWeights) {
@@ -212,13 +214,18 @@ func (e *Evaluator) computeMoments(n *dtree.Node) (moments, error) {
 			variance: k.variance*(x.variance+nu*nu) + x.variance*mu*mu,
 		}, err
 	}
+	return e.mixMoments(n, e.momentsOf)
+}
+
+// mixMoments returns the moments of a node's alternatives together.
+func (e *Evaluator) mixMoments(n *dtree.Node, of func(*dtree.Node) (moments, error)) (moments, error) {
 	kids, weights, _, err := e.alternatives(n)
 	if err != nil {
 		return moments{}, err
 	}
 	var m moments
 	for i, kid := range kids {
-		x, err := e.momentsOf(kid)
+		x, err := of(kid)
 		if err != nil {
 			return moments{}, err
 		}

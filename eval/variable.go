@@ -19,11 +19,12 @@ type Variable struct {
 	branches []branch
 	unions   []*dtree.Node
 
-	whole   *dist.Law // of the tree
-	held    int       // the values kept in branches
-	trimmed bool      // whether any law so far was trimmed
-	bounder *bounds.Sum
-	twin    *Variable // see untrimmed
+	whole    *dist.Law // of the tree
+	held     int       // the values kept in branches
+	trimmed  bool      // whether any law so far was trimmed
+	bounder  *bounds.Sum
+	listings int       // the laws that it has had listed
+	twin     *Variable // see untrimmed
 }
 
 // Variable returns the aggregate that a tree of the Sum or Max monoid stands for.

@@ -16,7 +16,16 @@ func hasAggregate(e *ast.Expr) bool { return e.Find((*ast.Expr).IsAggregate) != 
 // group's own and that number.
 func (g *grouping) over(table string, between int, exprs ...*ast.Expr) string {
 	b := block{from: []*ast.Source{{Path: []string{"temp", table}, Alias: g.side.source.Alias}}}
-	return sql.PrintSelect(b.selecting(append(g.liftAll(exprs), g.side.column(g.stage.Keys+len(g.fixed)+between))))
+	number := g.stage.Keys + len(g.fixed) + between
+	columns := mapped(exprs, func(e *ast.Expr) *ast.Expr {
+		return g.lift(e).Replace(func(e *ast.Expr) *ast.Expr {
+			if column := innerColumn(e); column >= 0 {
+				return ast.Unary("+", g.side.column(number+1+column)) // which has no affinity
+			}
+			return nil
+		})
+	})
+	return sql.PrintSelect(b.selecting(append(columns, g.side.column(number))))
 }
 
 // param returns the column of the stage's Params that holds a constant of the group.
@@ -41,11 +50,23 @@ func (g *grouping) quantity(e *ast.Expr) int {
 	}
 	if inner, fill := coalesced(e); isAverage(inner) && fill != nil {
 		q.Linear = &plan.Linear{Op: plan.Coalesce, Left: g.linear(inner), Right: g.linear(fill)}
+	} else if isRatio(e) {
+		q.Linear = g.linear(e)
 	} else if isDirect(e) {
 		q.Linear = g.linear(inner) // a summary's sums are never NULL
 	}
 	g.quantities, g.stage.Quantities = append(g.quantities, e), append(g.stage.Quantities, q)
 	return len(g.quantities) - 1
+}
+
+// summarised is quantity for an expression in a summary, which has further forms.
+func (q *summaryQuery) summarised(e *ast.Expr) int {
+	i := q.quantity(e)
+	if known := q.stage.Quantities[i]; !q.keeps && !e.IsAggregate() && known.Function == nil && known.Expansion == nil {
+		function, expansion := q.function(e), q.expansion(e)
+		q.stage.Quantities[i].Function, q.stage.Quantities[i].Expansion = function, expansion
+	}
+	return i
 }
 
 // coalesced returns X and c if e is COALESCE(X, c) for a literal c, and otherwise e and nil.
@@ -92,6 +113,8 @@ func (g *grouping) linear(e *ast.Expr) *plan.Linear {
 		return &plan.Linear{Op: plan.IsParam, Index: g.param(e)}
 	case e.IsAggregate():
 		return &plan.Linear{Op: plan.IsAggregate, Index: indexOf(g.calls, e)}
+	case isRatio(e):
+		return &plan.Linear{Op: plan.Ratio, Left: g.linear(e.Args[1]), Right: g.linear(e.Args[2])}
 	case e.Kind == ast.Prefix:
 		return &plan.Linear{Op: e.Text[0], Left: g.linear(ast.Constant("0")), Right: g.linear(e.Args[0])}
 	}

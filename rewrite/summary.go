@@ -32,6 +32,9 @@ var usages = [...]struct {
 	counts []int
 }{
 	plan.Expected:       {"EXPECTED(X)", []int{1}},
+	plan.TailMean:       {"TAIL_MEAN(X, q)", []int{2}},
+	plan.Covariance:     {"COVARIANCE(X, Y)", []int{2}},
+	plan.Correlation:    {"CORRELATION(X, Y)", []int{2}},
 	plan.Variance:       {"VARIANCE(X)", []int{1}},
 	plan.Stddev:         {"STDDEV(X)", []int{1}},
 	plan.Quantile:       {"QUANTILE(X, q)", []int{2}},
@@ -46,33 +49,42 @@ var usages = [...]struct {
 func (s *scope) bindSummary(e *ast.Expr) (*ast.Expr, error) {
 	name, usage := strings.ToUpper(e.Text), usages[summaryFunc(e)]
 	if !s.summarises {
-		return nil, refuse(e.Pos, name+" in a subquery, view, compound SELECT or another summary",
+		return nil, refuse(e.Pos, name+" in a subquery, view, compound SELECT or aggregate",
 			"it describes all worlds at once, so store its result with CREATE TABLE … AS and query that")
 	}
 	if e.Distinct || e.Filter != nil || !slices.Contains(usage.counts, len(e.Args)) && (usage.counts != nil || len(e.Args) < 3) {
 		return nil, fault.At(fault.Invalid, e.Pos, "wrong arguments to %s: write %s", name, usage.forms)
 	}
 	inside := *s
-	inside.summarises, inside.answer = false, nil
+	inside.answer = nil
 	bound, err := e.MapArgs(inside.bind)
 	if err != nil {
 		return nil, err
 	}
-	if x := bound.Args[0]; !hasAggregate(x) && x.Has(ast.Random) {
-		return nil, refuse(e.Pos, name+" of a subquery, with no aggregate,", "")
-	} else if !hasAggregate(x) && !varies(x) {
-		return nil, fault.At(fault.Invalid, e.Pos, "%s needs an aggregate in its first argument, such as SUM(x) or COUNT(*)", name)
-	}
-	if slices.ContainsFunc(bound.Args[1:], hasAggregate) {
-		return nil, fault.At(fault.Invalid, e.Pos, "only the first argument of %s can have an aggregate", name)
+	for i, x := range bound.Args {
+		random := i == 0 || summaryFunc(e).Joint()
+		switch {
+		case !random && hasOwnAggregate(x):
+			return nil, fault.At(fault.Invalid, e.Pos, "only the first argument of %s can have an aggregate", name)
+		case !random || hasOwnAggregate(x):
+		case x.Has(ast.Random):
+			return nil, refuse(e.Pos, name+" of a subquery, with no aggregate,", "")
+		case !varies(x):
+			return nil, fault.At(fault.Invalid, e.Pos, "%s needs an aggregate in its %s argument, such as SUM(x) or COUNT(*)", name, []string{"first", "second"}[i])
+		}
 	}
 	return bound, nil
+}
+
+// hasOwnAggregate reports whether e has an aggregate outside its summaries.
+func hasOwnAggregate(e *ast.Expr) bool {
+	return e.IsAggregate() || !isSummary(e) && slices.ContainsFunc(e.Operands(), hasOwnAggregate)
 }
 
 func (s *scope) bindBound(e *ast.Expr) (*ast.Expr, error) {
 	bound, err := e.MapArgs(s.bind)
 	if err == nil && (e.Distinct || e.Filter != nil || len(e.Args) != 1 || !isSummary(bound.Args[0]) || summaryFunc(bound.Args[0]) >= plan.Hold) {
-		err = fault.At(fault.Invalid, e.Pos, "%s takes one call of EXPECTED, VARIANCE, STDDEV, QUANTILE or PROBABILITY", strings.ToUpper(e.Text))
+		err = fault.At(fault.Invalid, e.Pos, "%s takes one call of EXPECTED, VARIANCE, STDDEV, QUANTILE or PROBABILITY, or of TAIL_MEAN, COVARIANCE or CORRELATION", strings.ToUpper(e.Text))
 	}
 	return bound, err
 }
@@ -150,6 +162,11 @@ func (o *outermost) summaries(names *scope, parsed *ast.Select, pos int) (*summa
 			return nil, err
 		}
 	}
+	if q.keeps {
+		if err := q.deferQuantities(); err != nil {
+			return nil, err
+		}
+	}
 	o.plan.Answer = g.stage
 	return q, q.finish(o, keys)
 }
@@ -193,18 +210,39 @@ func (q *summaryQuery) collect(e *ast.Expr, isItem bool) error {
 	case indexOf(q.summaries, e) >= 0:
 		return nil
 	}
+	return q.add(e)
+}
+
+// add adds a call to the stage, after those inside it.
+func (q *summaryQuery) add(e *ast.Expr) error {
 	if random := q.lift(e).Find(func(e *ast.Expr) bool { return e.Kind == ast.Random }); random != nil {
 		return refuse(random.Pos, "an uncertain subquery inside a summary but outside its aggregates", "put the condition in HAVING, whose answer has its probability")
 	}
-	summary := plan.Summary{Func: summaryFunc(e), Pos: e.Pos, Quantity: q.quantity(e.Args[0])}
-	for _, arg := range e.Args[1:] {
+	args, inner, err := q.collectInner(e)
+	if err != nil {
+		return err
+	}
+	args = mapped(args, respelled)
+	summary, later := plan.Summary{Func: summaryFunc(e), Pos: e.Pos, Quantity: q.summarised(args[0])}, args[1:]
+	if summary.Func.Joint() {
+		if summary.Second, later = q.summarised(args[1]), nil; !q.keeps {
+			summary.Both = q.quantity(ast.Op(args[0], "+", args[1]))
+		}
+	}
+	for _, arg := range later {
 		if varies(arg) {
 			return refuse(arg.Pos, "an uncertain subquery or a window as a summary's later argument", "it has no single value")
 		}
 		summary.Params = append(summary.Params, q.param(arg))
 	}
+	for _, i := range inner {
+		summary.Inner = append(summary.Inner, plan.Inner{Summary: i, Trend: trendOf(summary.Func, args, i)})
+		summary.Round, summary.Bounded = max(summary.Round, q.stage.Summaries[i].Round+1), summary.Func < plan.Hold
+	}
 	if summary.Func == plan.Probability && !q.keeps {
-		summary.Compared = q.compared(e.Args[0])
+		if summary.Compared = q.compared(args[0]); summary.Compared != nil {
+			q.summarised(q.quantities[summary.Compared.Quantity])
+		}
 	}
 	if summary.Func >= plan.TopK {
 		if q.several != nil {

@@ -48,6 +48,27 @@ func (a Estimate) Times(b Estimate) Estimate {
 	return Estimate{a.P * b.P, a.Lo * b.Lo, a.Hi * b.Hi, a.How | b.How}
 }
 
+// Product is Times for numbers of either sign.
+func (a Estimate) Product(b Estimate) Estimate {
+	lo, hi := a.Scaled(b.Lo), a.Scaled(b.Hi)
+	return Estimate{a.P * b.P, min(lo.Lo, hi.Lo), max(lo.Hi, hi.Hi), a.How | b.How}
+}
+
+// Divided bounds the number divided by one that is above 0.
+func (a Estimate) Divided(b Estimate) Estimate {
+	return Estimate{a.P / b.P, min(a.Lo/b.Lo, a.Lo/b.Hi), max(a.Hi/b.Lo, a.Hi/b.Hi), a.How | b.How}
+}
+
+// Root bounds the square root.
+func (a Estimate) Root() Estimate {
+	return Estimate{math.Sqrt(a.P), math.Sqrt(a.Lo), math.Sqrt(a.Hi), a.How}
+}
+
+// Widened returns the bounds on a number that may be off by some more.
+func (a Estimate) Widened(off float64, how How) Estimate {
+	return a.Plus(Estimate{Lo: -off, Hi: off, How: how})
+}
+
 // Scaled bounds the number times a factor of either sign.
 func (a Estimate) Scaled(factor float64) Estimate {
 	lo, hi := a.Lo*factor, a.Hi*factor

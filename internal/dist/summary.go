@@ -9,6 +9,9 @@ type View struct {
 	// Slack is how far the true sum may lie from the tree's, because codes were
 	// rounded. A histogram's bounds cover it.
 	Slack int64
+	// Factors says that the tree is no sum, but multiplies the numbers that its codes stand
+	// for. It can then be asked only for its moments.
+	Factors bool
 }
 
 // Shares is a Need that goes by the tolerance.
@@ -57,6 +60,22 @@ func (n Need) Total(bins []Estimate) (total Estimate) {
 		}
 	}
 	return total.Clamped()
+}
+
+// Chance is Total for bins that hold all the mass. It goes by the others if they have
+// more digits, so that what is sure is exactly 1.
+func (n Need) Chance(bins []Estimate) Estimate {
+	var fails Estimate
+	for i, bin := range bins {
+		if !n.Wants(i) {
+			fails = fails.Plus(bin)
+		}
+	}
+	holds := n.Total(bins)
+	if fails.Hi == 0 || fails.P < holds.P && fails.Radius() < holds.Radius() {
+		return Exactly(1).Minus(fails)
+	}
+	return holds
 }
 
 // Short returns the margin that a bin is to be brought within, and whether it

@@ -21,10 +21,11 @@ const (
 	ofBin
 	ofRank
 	ofMean
+	ofOuter // a value that moves with an inexact summary inside it
 	measures
 )
 
-var measureNames = [measures]string{"a probability", "a bin's probability", "a quantile's rank, from the nearer end,", "a mean or variance"}
+var measureNames = [measures]string{"a probability", "a bin's probability", "a quantile's rank, from the nearer end,", "a mean or variance", "a summary of an inexact one"}
 
 func measureOf(f plan.SummaryFunc) measure {
 	switch {
@@ -54,6 +55,7 @@ type accuracy struct {
 	worstIs     measure
 	worstExcess float64
 	unbounded   bool       // whether a mean has no bounds
+	unfollowed  bool       // whether a summary has none, for an inexact one inside it
 	lacking     dist.Doubt // the most that answers which are not listed may have
 }
 
@@ -61,7 +63,7 @@ func marginOf(m measure, tolerance float64) dist.Margin {
 	switch margin := dist.MarginOf(tolerance); m {
 	case ofBin:
 		return dist.Within(margin.Absolute)
-	case ofMean:
+	case ofMean, ofOuter:
 		return dist.Margin{Absolute: math.Inf(1), Relative: dist.MeanRelative}
 	default:
 		return margin
@@ -78,8 +80,8 @@ func (a *accuracy) judge(m measure, e dist.Estimate) error {
 		a.mu.Lock()
 		defer a.mu.Unlock()
 		radius := e.Radius()
-		if m == ofMean {
-			radius /= math.Abs(e.P)
+		if m >= ofMean {
+			m, radius = ofMean, radius/math.Abs(e.P)
 		}
 		a.inexact[m], a.widest[m] = true, max(a.widest[m], radius)
 		return nil
@@ -93,6 +95,7 @@ func (a *accuracy) judge(m measure, e dist.Estimate) error {
 	defer a.mu.Unlock()
 	a.inexact[m], a.how = true, a.how|e.How
 	switch excess := e.Radius() / margin.At(math.Abs(e.P)); {
+	case m == ofOuter && math.IsInf(e.Radius(), 1): // which has a notice of its own
 	case math.IsInf(e.Hi, 1):
 		a.unbounded = true
 	case !margin.Holds(e) && cmp.Or(cmp.Compare(excess, a.worstExcess), cmp.Compare(e.Hi, a.worst.Hi), cmp.Compare(m, a.worstIs)) > 0:
@@ -113,6 +116,14 @@ func (a *accuracy) judgeAnswer(f plan.SummaryFunc, answer summary.Answer) error 
 		err = cmp.Or(err, a.judge(measureOf(f), row.Estimate))
 	}
 	return err
+}
+
+// judgeOuter takes in the bounds on a value that moves with an inexact summary inside it.
+func (a *accuracy) judgeOuter(e dist.Estimate) error {
+	a.mu.Lock()
+	a.unfollowed = a.unfollowed || math.IsInf(e.Radius(), 1)
+	a.mu.Unlock()
+	return a.judge(ofOuter, e)
 }
 
 // lacks takes in the doubt of a list that may be without some answers.
@@ -142,8 +153,11 @@ func (a *accuracy) exact() bool {
 func (a *accuracy) notices() (notices []string) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
+	if a.unfollowed {
+		notices = append(notices, "a summary is not exact and has no sure bounds: one inside it is not exact, and it is not known to move only one way with that")
+	}
 	if a.simulated {
-		return nil
+		return notices
 	}
 	auto := a.settings.Tolerance == dist.AutoTolerance
 	var promises []string
@@ -155,6 +169,9 @@ func (a *accuracy) notices() (notices []string) {
 	}
 	if a.inexact[ofMean] && !a.unbounded {
 		promises = append(promises, fmt.Sprintf("means and variances are within %g%% of themselves", 100*dist.MeanRelative))
+	}
+	if a.inexact[ofOuter] && !a.unfollowed {
+		promises = append(promises, fmt.Sprintf("a summary of an inexact one is within %g%% of itself", 100*dist.MeanRelative))
 	}
 	normal := auto && a.settings.Method == dist.Normal
 	if normal && promises != nil {

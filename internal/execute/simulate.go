@@ -113,10 +113,7 @@ func (q *Query) sampleGroups() (_ [][]value.Value, err error) {
 	if s.sampled, s.types, err = q.simulation.Groups(q.Plan); err != nil {
 		return nil, err
 	}
-	params, err := q.paramsOf(stage, s.types, len(s.sampled), s.tuple)
-	if err != nil {
-		return nil, err
-	}
+	s.types = slices.Clip(s.types)
 	compared := make([]storage.Type, len(stage.Quantities))
 	if sql := q.Plan.Simulation.Compared; sql != "" {
 		// SQLite may not be able to prepare it, for what * leaves out, and the order is then BINARY.
@@ -127,35 +124,63 @@ func (q *Query) sampleGroups() (_ [][]value.Value, err error) {
 	if q.simulation.RareRows() {
 		q.note("some rare rows have large values, so a mean or variance may rest on few worlds, or on none that was drawn, and its bounds cannot be trusted. " + moreWorlds)
 	}
-	for g, group := range s.sampled {
+	for _, group := range s.sampled {
 		for i := range group.Laws {
 			group.Laws[i].Collation = compared[i].Collation
 		}
-		s.groups = append(s.groups, summarised{params: params[g], exists: group.Exists, calls: make([]called, len(stage.Summaries))})
+		s.groups = append(s.groups, summarised{exists: group.Exists, calls: make([]called, len(stage.Summaries))})
+	}
+	if err := s.setParams(nil); err != nil {
+		return nil, err
 	}
 	q.summaries = s
-	return s.answer(asWritten)
+	return s.answerRounds()
 }
 
-// answerSampled is answer for the groups of a simulation.
-func (s *summarising) answerSampled(ask request) ([][]value.Value, error) {
-	warned := s.simulation.RareRows()
+// answerSampled is answerRound for the groups of a simulation.
+func (s *summarising) answerSampled(ask request) error {
 	for g, group := range s.sampled {
 		for i, call := range s.stage.Summaries {
-			law, own := &group.Laws[call.Quantity], &s.groups[g].calls[i]
-			if own.done {
+			own, laws := &s.groups[g].calls[i], map[int]*simulate.Law{}
+			if own.done || call.Round > s.round {
 				continue
 			}
-			if err := cmp.Or(s.answerCall(g, call, own, func(int) summary.Value { return law }, ask), s.ctx.Err()); err != nil {
-				return nil, fault.Conclude(fault.Place(err, call.Pos))
+			for _, quantity := range call.Arguments() {
+				law, err := s.sampledLaw(g, quantity)
+				if laws[quantity] = law; err != nil {
+					return err
+				}
 			}
-			if own.done = true; !warned && call.Func <= plan.Stddev && law.Thin() {
+			if err := cmp.Or(s.answerCall(g, call, own, func(quantity int) summary.Value { return laws[quantity] }, ask), s.ctx.Err()); err != nil {
+				return fault.Conclude(fault.Place(err, call.Pos))
+			}
+			thin := slices.ContainsFunc(call.Arguments(), func(quantity int) bool { return laws[quantity].Thin() })
+			if own.done = true; thin && call.Func <= plan.Stddev && !s.warnedThin && !s.simulation.RareRows() {
 				s.noteThin(call.Func, group.Tuple[:s.stage.Keys])
-				warned = true
+				s.warnedThin = true
 			}
 		}
 	}
-	return s.finish()
+	return nil
+}
+
+// sampledLaw returns the law of a group's quantity. One that had to wait for an inner
+// summary is worked out from the aggregates that each world had.
+func (s *summarising) sampledLaw(g, quantity int) (*simulate.Law, error) {
+	laws, own := s.sampled[g].Laws, s.stage.Quantities[quantity]
+	if own.Deferred == nil {
+		return &laws[quantity], nil
+	}
+	return laws[quantity].Refilled(&laws[own.Deferred[0]], func(from, to int) ([][]value.Value, error) {
+		outcomes := make([][]value.Value, to-from)
+		for i := range outcomes {
+			outcomes[i] = make([]value.Value, len(s.stage.Aggregates))
+			for k, kept := range own.Deferred {
+				outcomes[i][own.Aggregates[k]] = laws[kept].Kept(from + i)
+			}
+		}
+		return s.evaluator(g)(own.SQL, outcomes)
+	})
 }
 
 const moreWorlds = "SIMULATE more WORLDS, or ask for a PROBABILITY or QUANTILE"

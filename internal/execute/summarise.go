@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"slices"
+	"sync"
 	"sync/atomic"
 
 	"github.com/pqsh/pqsh/internal/dist"
@@ -29,12 +30,19 @@ type summarising struct {
 	*Query
 	stage *plan.Stage
 	// The groups are those of a table, or else those that a simulation saw.
-	table   *pctable.Table
-	sampled []simulate.Group
+	table      *pctable.Table
+	sampled    []simulate.Group
+	warnedThin bool
 	// types are those of the stage's keys and fixed columns.
 	types  []storage.Type
 	rowsOf []func(g int) *aggregate.Rows // by quantity
 	groups []summarised
+	// alike are the groups in sets that have the same rows, and so share their work.
+	alike [][]int
+	// round is that of the summaries being answered. Those of earlier ones are their constants.
+	round int
+	// database is held by a worker while SQLite evaluates for it.
+	database sync.Mutex
 	// held counts the rows of TOPK and histograms.
 	held atomic.Int64
 }
@@ -42,6 +50,7 @@ type summarising struct {
 // summarised is the work on one group.
 type summarised struct {
 	params []value.Value
+	inner  []value.Value // see plan.InnerWidth
 	exists dist.Estimate
 	calls  []called // nil if the group is impossible
 	// lists are those of each quantity, while questions are open or may be asked again.
@@ -58,6 +67,8 @@ type called struct {
 	done   bool
 	// nullable is set if the summary leaves out worlds that a user might count.
 	nullable bool
+	// outer has bounds on the value, if an inexact summary inside it has widened them.
+	outer *dist.Estimate
 }
 
 // request gives a summary's function and arguments for a group, and how many of
@@ -81,7 +92,7 @@ func (q *Query) summarise(t *pctable.Table) ([][]value.Value, error) {
 	if err := s.prepare(); err != nil {
 		return nil, err
 	}
-	return s.answer(asWritten)
+	return s.answerRounds()
 }
 
 func (s *summarising) prepare() error {
@@ -104,17 +115,79 @@ func (s *summarising) prepare() error {
 		}
 		s.rowsOf = append(s.rowsOf, rowsOf)
 	}
-	params, err := s.groupParams(s.stage, s.table)
-	if err != nil {
-		return err
-	} else if len(params) == 0 {
+	if s.alike = s.findAlike(); len(s.groups) == 0 {
 		return s.checkConstants()
 	}
-	for g := range params {
-		s.groups[g] = summarised{params: params[g], calls: make([]called, len(s.stage.Summaries))}
+	for g := range s.groups {
+		s.groups[g].calls = make([]called, len(s.stage.Summaries))
 	}
+	return s.setParams(nil)
+}
+
+// row returns a row of a temporary table for a group, up to the number that evaluate adds.
+// It has values for the first of so many aggregates.
+func (s *summarising) row(g int, values []value.Value, aggregates, number int) []value.Value {
+	width, inner := len(s.types)+aggregates, s.groups[g].inner
+	row := append(s.tuple(make([]value.Value, 0, width+len(inner)+2), g), values...)[:width]
+	if inner == nil {
+		return row
+	}
+	return append(append(row, value.Int(int64(number))), inner...)
+}
+
+// evaluateRows runs SQL over a table of such rows.
+func (s *summarising) evaluateRows(sql, table string, rows [][]value.Value) ([][]value.Value, error) {
+	if len(rows) == 0 {
+		return nil, nil
+	}
+	s.database.Lock()
+	defer s.database.Unlock()
+	return s.evaluate(sql, table, append(s.types, make([]storage.Type, len(rows[0])-len(s.types))...), rows)
+}
+
+// evaluator returns a function that has SQLite evaluate on outcomes of one group, at once.
+func (s *summarising) evaluator(g int) func(string, [][]value.Value) ([][]value.Value, error) {
+	return func(sql string, outcomes [][]value.Value) (results [][]value.Value, _ error) {
+		const batch = 1 << 14
+		for some := range slices.Chunk(outcomes, batch) {
+			rows := make([][]value.Value, len(some))
+			for i, values := range some {
+				rows[i] = s.row(g, values, len(s.stage.Aggregates), i)
+			}
+			found, err := s.evaluateRows(sql, plan.OutcomeTable, rows)
+			if err != nil {
+				return nil, err
+			}
+			results = append(results, found...)
+		}
+		return results, nil
+	}
+}
+
+// setParams gives each group its constants, and the conditions of this round their ranges.
+// The trends are those of setInner.
+func (s *summarising) setParams(trends []plan.Trend) error {
+	s.setInner(trends)
+	if s.stage.Params == "" {
+		return s.findAllRanges()
+	}
+	rows := make([][]value.Value, len(s.groups))
+	for g := range rows {
+		rows[g] = s.row(g, nil, 0, g)
+	}
+	params, err := s.evaluateRows(s.stage.Params, plan.GroupTable, rows)
+	if err != nil {
+		return err
+	}
+	for g := range params {
+		s.groups[g].params = params[g]
+	}
+	return s.findAllRanges()
+}
+
+func (s *summarising) findAllRanges() error {
 	for i, call := range s.stage.Summaries {
-		if call.Compared != nil {
+		if call.Compared != nil && call.Round == s.round {
 			if err := s.findRanges(i, call.Compared); err != nil {
 				return err
 			}
@@ -129,7 +202,9 @@ func (s *summarising) checkConstants() error {
 	if s.stage.Params == "" {
 		return nil
 	}
-	params, err := s.evaluate(s.stage.Params, plan.GroupTable, s.types, [][]value.Value{make([]value.Value, len(s.types))})
+	row := make([]value.Value, len(s.types)+1+s.innerColumns())
+	row[len(s.types)] = value.Int(0)
+	params, err := s.evaluateRows(s.stage.Params, plan.GroupTable, [][]value.Value{row})
 	if err != nil {
 		return err
 	}
@@ -153,14 +228,14 @@ func (s *summarising) evaluateEach(sql string, outcomes func(g int) [][]value.Va
 			if err := tab.Charge(8 * width); err != nil {
 				return err
 			}
-			rows = append(rows, append(s.table.Tuple(make([]value.Value, 0, width+1), g), values...)[:width])
+			rows = append(rows, s.row(g, values, len(s.stage.Aggregates), len(rows)))
 		}
 		ends[g] = len(rows)
 	}
 	if len(rows) == 0 {
 		return nil
 	}
-	results, err := s.evaluate(sql, plan.OutcomeTable, append(s.types, make([]storage.Type, len(s.stage.Aggregates))...), rows)
+	results, err := s.evaluateRows(sql, plan.OutcomeTable, rows)
 	for g, from := 0, 0; g < len(ends) && err == nil; g, from = g+1, ends[g] {
 		var column value.Column
 		for _, result := range results[from:ends[g]] {
@@ -176,7 +251,7 @@ func (s *summarising) evaluateEach(sql string, outcomes func(g int) [][]value.Va
 // findRanges finds, for each group, the ranges of a quantity in which a condition holds.
 func (s *summarising) findRanges(i int, compared *plan.Compared) error {
 	return s.evaluateEach(compared.SQL, func(g int) (outcomes [][]value.Value) {
-		if cuts, ok := summary.Cuts(compared.Thresholds, s.groups[g].params); ok {
+		if cuts, ok := summary.Cuts(compared.Thresholds, s.groups[g].params); ok && s.groups[g].calls != nil && !s.groups[g].calls[i].done {
 			s.groups[g].calls[i].ranges = &summary.Ranges{Cuts: cuts}
 			for k := range len(cuts) + 2 {
 				outcomes = append(outcomes, []value.Value{summary.Inside(cuts, k)})
@@ -193,13 +268,23 @@ func (s *summarising) findRanges(i int, compared *plan.Compared) error {
 
 // answer answers every summary that is not done, and returns the result.
 func (s *summarising) answer(ask request) ([][]value.Value, error) {
-	if s.held.Store(0); s.table == nil {
+	s.held.Store(0)
+	if err := s.answerRound(ask); err != nil {
+		return nil, err
+	}
+	return s.finish()
+}
+
+// answerRound answers those up to the present round.
+func (s *summarising) answerRound(ask request) error {
+	if s.table == nil {
 		return s.answerSampled(ask)
 	}
+	size := func(set int) int { return len(s.alike[set]) * len(s.table.Conds(s.alike[set][0])) }
 	for waiting := true; waiting; {
 		var pending atomic.Int64
-		err := s.solver.Each(len(s.groups), func(g int) int { return len(s.table.Conds(g)) }, func(w *solver.Worker, g int) error {
-			outcomes, err := s.answerGroup(w, g, ask)
+		err := s.solver.Each(len(s.alike), size, func(w *solver.Worker, set int) error {
+			outcomes, err := s.answerAlike(w, s.alike[set], ask)
 			return cmp.Or(err, tooMany(pending.Add(int64(outcomes))))
 		})
 		for i := range s.stage.Quantities {
@@ -208,10 +293,10 @@ func (s *summarising) answer(ask request) ([][]value.Value, error) {
 			}
 		}
 		if err != nil {
-			return nil, err
+			return err
 		}
 	}
-	return s.finish()
+	return nil
 }
 
 func tooMany(rows int64) error {
@@ -221,7 +306,7 @@ func tooMany(rows int64) error {
 	return nil
 }
 
-// value returns one of a group's quantities.
+// value returns one of a group's quantities, which needs no database.
 func (s *summarising) value(w *solver.Worker, g, quantity int) *random.Value {
 	group := &s.groups[g]
 	if group.lists == nil {
@@ -233,48 +318,73 @@ func (s *summarising) value(w *solver.Worker, g, quantity int) *random.Value {
 	})
 }
 
-// answerGroup answers what it can, and returns how many outcomes await SQLite.
-func (s *summarising) answerGroup(w *solver.Worker, g int, ask request) (pending int, err error) {
+// answerGroup answers what it can. The rest awaits SQLite.
+func (s *summarising) answerGroup(w *solver.Worker, g int, valueOf func(int) *random.Value, ask request) (err error) {
 	group := &s.groups[g]
 	if !group.begun {
 		if group.exists = dist.Exactly(1); !s.stage.OneRow {
 			if group.exists, err = w.Chance(s.table.Conds(g), w.Margin()); err != nil {
-				return 0, err
+				return err
 			}
 		}
 		if group.begun = true; !group.exists.Possible() {
 			group.calls = nil
 		}
 	}
-	// Summaries of one quantity share its tree, and its law.
-	values := make([]*random.Value, len(s.stage.Quantities))
-	valueOf := func(quantity int) summary.Value {
-		if values[quantity] == nil {
-			values[quantity] = s.value(w, g, quantity)
-		}
-		return values[quantity]
-	}
 	for i := range group.calls {
 		call, own := s.stage.Summaries[i], &group.calls[i]
-		if own.done {
+		if own.done || call.Round > s.round {
 			continue
 		}
-		err := s.answerCall(g, call, own, valueOf, ask)
+		for _, share := range s.shares(i) {
+			err = s.answerCall(g, call, own, func(quantity int) summary.Value {
+				v := valueOf(quantity)
+				v.Share = share
+				return v
+			}, ask)
+			if !fault.Is(err, fault.TooLarge) || errors.Is(err, random.ErrUnevaluated) {
+				break
+			}
+		}
 		if own.done = err == nil; err != nil && !errors.Is(err, random.ErrUnevaluated) {
-			return 0, fault.Place(err, call.Pos)
+			return fault.Place(err, call.Pos)
 		}
 	}
-	for i := range group.lists {
-		pending += len(group.lists[i].Pending())
+	return nil
+}
+
+// joint answers a summary of two quantities.
+func (s *summarising) joint(call plan.Summary, valueOf func(int) summary.Value) (a summary.Answer, nullable bool, err error) {
+	var j random.Joint
+	x, y := valueOf(call.Quantity), valueOf(call.Second)
+	if s.table == nil {
+		j, err = x.(*simulate.Law).Joint(y.(*simulate.Law))
+	} else {
+		j, err = valueOf(call.Both).(*random.Value).Joint(x.(*random.Value), y.(*random.Value))
 	}
-	if pending == 0 && !slices.ContainsFunc(s.stage.Summaries, func(call plan.Summary) bool { return call.Func >= plan.Hold }) {
-		group.lists = nil
+	for _, v := range []summary.Value{x, y} {
+		if err == nil && !nullable {
+			nullable, err = isNullable(v)
+		}
 	}
-	return pending, nil
+	return summary.Joint(call.Func, j), nullable, err
+}
+
+// isNullable reports whether a value is NULL often enough for a notice, as far as that can be told.
+func isNullable(v summary.Value) (bool, error) {
+	null, err := v.Null(false)
+	if fault.Is(err, fault.TooLarge) && !errors.Is(err, random.ErrUnevaluated) {
+		err = nil
+	}
+	return null.P > dist.DefaultTolerance, err
 }
 
 func (s *summarising) answerCall(g int, call plan.Summary, own *called, valueOf func(int) summary.Value, ask request) (err error) {
 	f, args, skip := ask(&s.groups[g], call)
+	if f.Joint() {
+		own.Answer, own.nullable, err = s.joint(call, valueOf)
+		return err
+	}
 	if err := summary.Check(f, args); err != nil {
 		return err
 	}
@@ -295,11 +405,9 @@ func (s *summarising) answerCall(g int, call plan.Summary, own *called, valueOf 
 		return err
 	}
 	if f <= plan.Quantile {
-		null, err := v.Null(false)
-		if err != nil && (errors.Is(err, random.ErrUnevaluated) || !fault.Is(err, fault.TooLarge)) {
+		if own.nullable, err = isNullable(v); err != nil {
 			return err
 		}
-		own.nullable = null.P > dist.DefaultTolerance
 	}
 	own.Rows = own.Rows[min(skip, len(own.Rows)):]
 	return tooMany(s.held.Add(int64(len(own.Rows))))
@@ -370,7 +478,11 @@ func (s *summarising) finish() ([][]value.Value, error) {
 func (s *summarising) judge(group *summarised) error {
 	for i, own := range group.calls {
 		call := s.stage.Summaries[i]
-		if err := s.accuracy.judgeAnswer(call.Func, own.Answer); err != nil {
+		err := s.accuracy.judgeAnswer(call.Func, own.Answer)
+		if err == nil && own.outer != nil {
+			err = s.accuracy.judgeOuter(*own.outer)
+		}
+		if err != nil {
 			return fault.Place(err, call.Pos)
 		} else if own.nullable {
 			s.noteNull(call.Func)

@@ -148,6 +148,8 @@ func (q quantities) any() quantity {
 		return q.linear()
 	case n < 24:
 		return q.nonlinear()
+	case n < 48 && q.inSummary:
+		return q.function()
 	}
 	return q.plain()
 }
@@ -194,6 +196,9 @@ func (q quantities) nonlinear() quantity {
 	case 2:
 		return combine("(%s * %s)", call("AVG"), call("*"), func(a, b float64) scalar { return scalar{f: a * b} })
 	case 3:
+		if q.inSummary {
+			return q.ratio()
+		}
 		return combine("(%s / %s)", call("TOTAL"), q.aggregate("SUM", 0), func(a, b float64) scalar {
 			if b == 0 {
 				return null

@@ -150,7 +150,14 @@ func (s asker) summary(x quantity) (string, func(group) summary) {
 			return summary{}
 		}
 	}
-	switch s.IntN(10) {
+	switch s.IntN(14) {
+	case 10, 11:
+		q := pick(s.dice, []float64{0, 1, 0.5, 0.25, 0.9, 0.99, 0.9999})
+		return fmt.Sprintf("TAIL_MEAN(%s, %v)", x.sql, q), given(func(l law) truth { return l.tailMean(q) })
+	case 12:
+		return s.joint(x)
+	case 13:
+		return s.outer()
 	case 0, 1:
 		return "EXPECTED(" + x.sql + ")", given(law.expected)
 	case 2:

@@ -13,9 +13,13 @@ const (
 // SummaryFunc is a function that sums up an aggregate's distribution.
 type SummaryFunc uint8
 
-// The summaries. Those from TopK on give several rows for each group.
+// The summaries. Those up to Stddev are means or follow from them, and those from TopK on
+// give several rows for each group.
 const (
 	Expected SummaryFunc = iota
+	TailMean
+	Covariance
+	Correlation
 	Variance
 	Stddev
 	Quantile
@@ -30,7 +34,8 @@ const (
 
 // SummaryNames are the summaries' names in SQL.
 var SummaryNames = []string{
-	"expected", "variance", "stddev", "quantile", "probability", "a distribution", "topk", "histogram", "histogram_width", "histogram_edges",
+	"expected", "tail_mean", "covariance", "correlation", "variance", "stddev", "quantile", "probability",
+	"a distribution", "topk", "histogram", "histogram_width", "histogram_edges",
 }
 
 // Summary is a call of a summary.
@@ -43,13 +48,54 @@ type Summary struct {
 	Pos  int
 	// Quantity is the first argument, as an index into the stage's Quantities.
 	Quantity int
+	// Second is the second argument, likewise, if the function is Joint. Both is then
+	// a quantity with the aggregates of the two, unless they are simulated.
+	Second, Both int
 	// Params are the others, as columns of the stage's Params.
 	Params []int
 	// Compared is set if the condition of PROBABILITY has that form.
 	Compared *Compared
 	// Bounded is set if its value is followed by a lower and an upper bound.
 	Bounded bool
+	// Inner are the earlier summaries that stand in its arguments. It is answered in a
+	// later Round than any of them.
+	Inner []Inner
+	Round int
 }
+
+// Joint reports whether the function describes two quantities together.
+func (f SummaryFunc) Joint() bool { return f == Covariance || f == Correlation }
+
+// Arguments returns the quantities that the summary describes.
+func (s Summary) Arguments() []int {
+	if s.Func.Joint() {
+		return []int{s.Quantity, s.Second}
+	}
+	return []int{s.Quantity}
+}
+
+// InnerWidth is the number of columns that each summary has for use inside later ones: its
+// value and its two bounds. They follow the row's number in GroupTable and OutcomeTable.
+const InnerWidth = 3
+
+// Inner is one of the stage's summaries, and how another moves as it grows.
+type Inner struct {
+	Summary int
+	Trend   Trend
+}
+
+// Trend is the set of ways in which one number may move as another grows.
+type Trend uint8
+
+// The trends.
+const (
+	Level Trend = iota
+	Rises
+	Falls
+)
+
+// Reversed returns the trend of the negated number.
+func (t Trend) Reversed() Trend { return t&Rises<<1 | t&Falls>>1 }
 
 // BoundNames are the functions that give those bounds.
 var BoundNames = []string{"lower_bound", "upper_bound"}
@@ -71,9 +117,16 @@ type Quantity struct {
 	Aggregates []int
 	// SQL gives its value and the row's number, for each row of OutcomeTable.
 	SQL string
-	// Linear is the expression again, if it is one aggregate, a coalesced AVG, or may
-	// be linear in sums. Its distribution then needs no list of outcomes.
+	// Linear is the expression again, if it is one aggregate, a coalesced AVG, a ratio, or
+	// may be linear in sums. Its distribution then needs no list of outcomes.
 	Linear *Linear
+	// Function is the expression again, if it has that form and stands in a summary.
+	Function *Function
+	// Expansion is it once more, as arithmetic on other quantities that gives its mean.
+	Expansion *Linear
+	// Deferred is set if a simulation must wait for an inner summary to work it out. It
+	// has the quantity that keeps each of the Aggregates until then.
+	Deferred []int
 }
 
 // Linear is arithmetic on aggregates and a group's constants.
@@ -81,15 +134,18 @@ type Linear struct {
 	// Op is one of + - * /, or one of those below.
 	Op          byte
 	Left, Right *Linear
-	// Index is one of the stage's aggregates, or a column of its Params.
+	// Index is one of the stage's aggregates or Quantities, or a column of its Params.
 	Index int
 }
 
-// The leaves of a Linear, and COALESCE of an AVG and a parameter, which is only its root.
+// The leaves of a Linear, and two that are only its root: COALESCE of an AVG and a
+// parameter, and the ratio of two linear combinations.
 const (
 	IsAggregate = 'a'
 	IsParam     = 'p'
+	IsQuantity  = 'q' // in an Expansion
 	Coalesce    = 'c'
+	Ratio       = 'r'
 )
 
 // Compared is a condition that only compares one quantity with constants of the

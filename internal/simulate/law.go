@@ -15,13 +15,18 @@ type Law struct {
 	// ordered is set if the values are needed, and apart if each is needed by itself.
 	// Otherwise neighbouring numbers may share a bucket.
 	ordered, apart, averaged bool
-	resolution               int
+	// keeps is set if the value of each world is needed, beside those of other laws.
+	keeps      bool
+	kept       value.Column
+	copies     []int64
+	resolution int
 	// Collation orders text. It may be set until the first question.
 	Collation value.Collation
 
 	nulls, others, trues int64
 	anyReal, anyText     bool
 	moments              moments
+	thinTail             bool // whether a tail mean has rested on few worlds
 
 	buckets []bucket
 	pending []float64
@@ -40,12 +45,13 @@ type bucket struct {
 // serve makes the law keep what a summary needs, and returns how many claims that makes.
 func (l *Law) serve(f plan.SummaryFunc) (claims int) {
 	l.averaged = l.averaged || f <= plan.Stddev || f == plan.Hold
-	l.ordered = l.ordered || f == plan.Quantile || f >= plan.Hold
+	l.ordered = l.ordered || f == plan.Quantile || f == plan.TailMean || f >= plan.Hold
+	l.keeps = l.keeps || f.Joint()
 	l.apart = l.apart || f == plan.Hold || f == plan.TopK
 	if f >= plan.Hold { // the values or bins are exclusive, but the bins depend a little on what was seen
 		return 4
 	}
-	return 1
+	return max(1, map[plan.SummaryFunc]int{plan.TailMean: 2, plan.Covariance: 2, plan.Correlation: 4}[f])
 }
 
 // resolutionFor returns about how many buckets are narrow beside the doubt of so many worlds.
@@ -53,6 +59,10 @@ func resolutionFor(worlds int64) int { return int(min(8*math.Sqrt(float64(worlds
 
 // add takes in the value of some worlds.
 func (l *Law) add(v value.Value, worlds int64) {
+	if l.keeps {
+		l.kept.Append(v)
+		l.copies = append(l.copies, worlds)
+	}
 	if v.IsNull() {
 		l.nulls += worlds
 		return

@@ -51,7 +51,7 @@ func (l *Law) Moments(withVariance bool) (m random.Moments, err error) {
 }
 
 // Thin reports whether a mean's bounds rest on too few worlds to be trusted.
-func (l *Law) Thin() bool { return l.moments.thin() }
+func (l *Law) Thin() bool { return l.moments.thin() || l.thinTail }
 
 // Span returns the least and greatest values that were seen.
 func (l *Law) Span() (random.Span, error) {
@@ -122,6 +122,12 @@ func (l *Law) Around(q float64) (lo, hi value.Value) {
 		_, hi = l.ranked(above)
 	}
 	return lo, hi
+}
+
+// Enclose is Around.
+func (l *Law) Enclose(q float64, _ random.Quantile) (lo, hi value.Value, _ error) {
+	lo, hi = l.Around(q)
+	return lo, hi, nil
 }
 
 func (l *Law) ranksAround(q float64) (below, above int64) {

@@ -40,7 +40,17 @@ var errRealSum = errors.New("a sum is a REAL")
 func (r *Run) Groups(p *plan.Plan) ([]Group, []storage.Type, error) {
 	s := &summarising{Run: r, Simulation: p.Simulation, stage: p.Answer, blank: make([]Law, len(p.Answer.Quantities)), claims: 1}
 	for _, call := range s.stage.Summaries {
-		s.claims += s.blank[call.Quantity].serve(call.Func)
+		if s.claims += s.blank[call.Quantity].serve(call.Func); call.Func.Joint() {
+			s.blank[call.Second].serve(call.Func)
+		}
+		if call.Inner != nil { // it is asked again at the bounds of those
+			s.claims += 2 * s.blank[call.Quantity].serve(call.Func)
+		}
+	}
+	for _, quantity := range s.stage.Quantities {
+		for _, kept := range quantity.Deferred {
+			s.blank[kept].keeps = true
+		}
 	}
 	if slices.ContainsFunc(s.blank, func(l Law) bool { return l.ordered }) {
 		r.Tolerance *= 0.9 // the rest is for the width of a law's buckets

@@ -127,27 +127,39 @@ func ones(arg int, rows *Rows) *numbers {
 	return n
 }
 
+// steps returns the step of which each term is a whole multiple, the exponent of its
+// finest digit, and the sum of the sizes of all that the rows add.
+func (c *combination) steps(rows *Rows) (steps []*big.Rat, exponents []int, magnitude float64) {
+	for _, t := range c.terms {
+		exponent, own := t.numbers.scale(rows)
+		factor, _ := t.factor.Float64()
+		steps = append(steps, new(big.Rat).Mul(t.factor, bigDecimal{big.NewInt(1), exponent}.rat()))
+		exponents, magnitude = append(exponents, exponent), magnitude+math.Abs(factor)*own
+	}
+	return steps, exponents, magnitude
+}
+
+// commonUnit returns the largest fraction that divides every step, or 1 if all are 0.
+func commonUnit(steps []*big.Rat) *big.Rat {
+	numerator, denominator := new(big.Int), big.NewInt(1)
+	for _, step := range steps {
+		numerator.GCD(nil, nil, numerator, step.Num())
+		shared := new(big.Int).GCD(nil, nil, denominator, step.Denom())
+		denominator.Mul(denominator, shared.Quo(step.Denom(), shared))
+	}
+	if numerator.Sign() == 0 {
+		return big.NewRat(1, 1)
+	}
+	return new(big.Rat).SetFrac(numerator, denominator)
+}
+
 // codes gives each row its share of the combination, as a multiple of a unit.
 // If those would not fit in 62 bits they are rounded: reals then has the shares
 // themselves, and slack bounds the error of any sum of codes. It returns no
 // unit if the shares are beyond the range of a float64.
 func (c *combination) codes(rows *Rows) (codes []int64, unit *big.Rat, reals []float64, slack int64) {
-	// Each term is a whole multiple of its own step, and the unit divides every step.
-	steps, exponents := make([]*big.Rat, len(c.terms)), make([]int, len(c.terms))
-	numerator, denominator, magnitude := new(big.Int), big.NewInt(1), 0.0
-	for k, t := range c.terms {
-		var own float64
-		exponents[k], own = t.numbers.scale(rows)
-		factor, _ := t.factor.Float64()
-		magnitude += math.Abs(factor) * own
-		steps[k] = new(big.Rat).Mul(t.factor, bigDecimal{big.NewInt(1), exponents[k]}.rat())
-		numerator.GCD(nil, nil, numerator, steps[k].Num())
-		shared := new(big.Int).GCD(nil, nil, denominator, steps[k].Denom())
-		denominator.Mul(denominator, shared.Quo(steps[k].Denom(), shared))
-	}
-	if unit = big.NewRat(1, 1); numerator.Sign() != 0 {
-		unit.SetFrac(numerator, denominator)
-	}
+	steps, exponents, magnitude := c.steps(rows)
+	unit = commonUnit(steps)
 	codes = grow.Make[int64](len(rows.Conds))
 	if size, _ := unit.Float64(); size > 1e-290 && magnitude/size <= maxSum {
 		for k, t := range c.terms {

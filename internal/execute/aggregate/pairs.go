@@ -6,24 +6,36 @@ import (
 	"math/big"
 
 	"github.com/pqsh/pqsh/internal/dtree"
+	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/value"
+	"github.com/pqsh/pqsh/lineage"
 )
 
-// Pairs is an argument's rows as pairs of a sum and a count, in floating point.
-// It serves the moments of AVG, which never need two sums to be told equal.
+// Pairs is the rows of an AVG, or of any ratio of sums, as pairs of a sum and a count in
+// floating point. Its terms serve the moments, which never need two sums to be told equal.
 type Pairs struct {
 	Terms
 	// Origin is taken off every value, in decimal, if they differ only in their last digits.
 	Origin float64
-	// Least and Most are the extremes of the values.
+	// Least and Most bound the ratio. For an AVG they are the extremes of the values.
 	Least, Most float64
+	// Offset is set if the sums have constants, so that the ratio has a value with no rows.
+	// Unruly is set if the denominator may be 0 all the same, and Signed if it may be negative.
+	Offset, Unruly, Signed bool
+	// Stray bounds the size of any sum of pairs, if they are Unruly.
+	Stray float64
+
+	numerator, denominator *combination
+	rows                   *Rows
 
 	own    []pair // the rows'; later codes are merged's
 	merged *interner[pair]
-	// An average is a multiple of 10^exponent, divided by a count up to count.
-	exponent int
-	count    int64
+	// A ratio is a multiple of unit, divided by a count up to count.
+	unit  *big.Rat
+	count int64
 }
+
+var errHugeRatio = fault.New(fault.TooLarge, "the ratio can be too large for a REAL")
 
 type pair struct{ sum, count float64 }
 
@@ -33,9 +45,10 @@ func NewPairs(arg int, rows *Rows) (*Pairs, error) {
 	if err != nil {
 		return nil, err
 	}
-	p := &Pairs{Least: math.Inf(1), Most: math.Inf(-1), merged: newInterner(func(x pair) string {
-		return string(binary.LittleEndian.AppendUint64(binary.LittleEndian.AppendUint64(nil, math.Float64bits(x.sum)), math.Float64bits(x.count)))
-	})}
+	alone := func(n *numbers) *combination {
+		return &combination{terms: []weighted{{big.NewRat(1, 1), n}}, constant: new(big.Rat)}
+	}
+	p, exponent := &Pairs{Least: math.Inf(1), Most: math.Inf(-1), numerator: alone(n), denominator: alone(ones(arg, rows)), rows: rows}, 0
 	codes := make([]int64, len(rows.Conds))
 	p.own = make([]pair, 0, len(codes))
 	for i, kind := range n.kinds {
@@ -44,22 +57,30 @@ func NewPairs(arg int, rows *Rows) (*Pairs, error) {
 		}
 		x := floatOf(n.digits[i], n.exponent(i))
 		codes[i], p.own = int64(len(p.own)), append(p.own, pair{x * float64(rows.weight(i)), float64(rows.weight(i))})
-		p.exponent, p.count = min(p.exponent, n.exponent(i)), p.count+rows.weight(i)
+		exponent, p.count = min(exponent, n.exponent(i)), p.count+rows.weight(i)
 		p.Least, p.Most = min(p.Least, x), max(p.Most, x)
 	}
 	if p.Most-p.Least < math.Abs(p.Least)/1000 && math.Abs(p.Least) < 9e18 && len(p.own) > 0 {
 		p.measureFromFirst(n)
 	}
+	p.unit = bigDecimal{big.NewInt(1), exponent}.rat()
+	p.setTerms(rows.Conds, codes)
+	return p, nil
+}
+
+func (p *Pairs) setTerms(conds []lineage.Expr, codes []int64) {
+	p.merged = newInterner(func(x pair) string {
+		return string(binary.LittleEndian.AppendUint64(binary.LittleEndian.AppendUint64(nil, math.Float64bits(x.sum)), math.Float64bits(x.count)))
+	})
 	p.Terms = termsOf(&dtree.Monoid{Op: dtree.Other, Add: func(a, b int64) int64 {
 		sumA, countA := p.At(a)
 		sumB, countB := p.At(b)
 		return int64(len(p.own)) + p.merged.code(pair{sumA + sumB, countA + countB})
-	}}, rows.Conds, codes)
+	}}, conds, codes)
 	p.Show = func(code int64) string {
 		sum, count := p.At(code)
-		return value.Float(value.Round(sum+p.Origin*count)).SQL() + "/" + value.Int(int64(count)).SQL()
+		return value.Float(value.Round(sum+p.Origin*count)).SQL() + "/" + value.Canonical(value.Float(value.Round(count)), value.Binary).SQL()
 	}
-	return p, nil
 }
 
 // measureFromFirst makes the first value the Origin. The values must be of one size,
@@ -122,7 +143,7 @@ func (p *Pairs) Split(cut Cut) Split {
 	if order := value.Compare(value.Float(first), cut.Value, value.Binary); order < 0 || order == 0 && cut.Above {
 		first = math.Nextafter(first, math.Inf(1))
 	}
-	unit, edge := bigDecimal{big.NewInt(1), p.exponent}.rat(), new(big.Rat).SetFloat64(math.Nextafter(first, math.Inf(-1)))
+	unit, edge := p.unit, new(big.Rat).SetFloat64(math.Nextafter(first, math.Inf(-1)))
 	edge.Add(edge, new(big.Rat).SetFloat64(first)).Quo(edge, big.NewRat(2, 1))
 	lo, hi := neighbours(new(big.Rat).Quo(edge, unit), max(p.count, 1))
 	simplerBelow := lo.Denom().Cmp(hi.Denom()) < 0

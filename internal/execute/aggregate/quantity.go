@@ -39,7 +39,7 @@ type Quantity struct {
 // NewQuantity returns the quantity for an expression over a group's aggregates.
 // It returns nil if there is none, and the outcomes must be listed instead.
 func NewQuantity(l *plan.Linear, aggregates []plan.Aggregate, params []value.Value, rows *Rows) (*Quantity, error) {
-	if l == nil {
+	if l == nil || l.Op == plan.Ratio {
 		return nil, nil
 	}
 	if l.Op == plan.IsAggregate {
@@ -60,24 +60,13 @@ func NewQuantity(l *plan.Linear, aggregates []plan.Aggregate, params []value.Val
 	return c.quantity(rows), nil
 }
 
-// Excess returns the quantity Σ (x - c) over an argument. It has the sign of
-// AVG(x) - c, and is empty when the average is NULL.
-func Excess(arg int, c *big.Rat, rows *Rows) (*Quantity, error) {
-	n, err := readNumbers(&rows.Args[arg])
-	if err != nil {
-		return nil, err
-	}
-	terms := []weighted{{big.NewRat(1, 1), n}, {new(big.Rat).Neg(c), ones(arg, rows)}}
-	return (&combination{terms: terms, constant: new(big.Rat), mayBeReal: true}).quantity(rows), nil
-}
-
 func (c *combination) quantity(rows *Rows) *Quantity {
 	codes, unit, reals, slack := c.codes(rows)
 	if unit == nil {
 		return nil
 	}
 	for i := range codes {
-		if !slices.ContainsFunc(c.terms, func(t weighted) bool { return t.numbers.kinds[i] != value.Null }) {
+		if !c.has(i) {
 			codes[i] = absent
 		}
 	}

@@ -1,6 +1,7 @@
 package random
 
 import (
+	"cmp"
 	"math"
 	"math/big"
 	"strconv"
@@ -11,20 +12,48 @@ import (
 	"github.com/pqsh/pqsh/internal/value"
 )
 
-// average is the method for an AVG that is not listed. It is below c just when
-// Σ (x - c) is negative, so each cut is a question on a sum.
+// average is the method for an AVG, or any ratio A / B of sums, that is not listed. It is
+// below c just when A - cB is negative, so each cut is a question on a sum.
 type average struct {
 	w     *solver.Worker
-	arg   int
-	rows  *aggregate.Rows
 	pairs *aggregate.Pairs
 	tree  *solver.Tree // of the pairs
 	found *dist.Moments
 	fill  value.Value // for the method filled
+	// unruly is the mass of the worlds that have rows and no positive B, for which that is not so.
+	unruly dist.Doubt
 }
 
-func newAverage(w *solver.Worker, arg int, rows *aggregate.Rows, pairs *aggregate.Pairs, fill value.Value) *average {
-	return &average{w: w, arg: arg, rows: rows, pairs: pairs, tree: w.Aggregate(pairs.Terms), fill: fill}
+func newAverage(w *solver.Worker, pairs *aggregate.Pairs, fill value.Value) *average {
+	return &average{w: w, pairs: pairs, tree: w.Aggregate(pairs.Terms), fill: fill}
+}
+
+// newRatio returns the method for a value that is a plan.Ratio, or nil if that may divide
+// integers, or is too likely to be unruly.
+func newRatio(v *Value) (*average, error) {
+	l := v.Quantity.Linear
+	if classes, err := aggregate.ClassesOf(l, v.Aggregates, v.Params, v.Rows); err != nil || classes.Integer {
+		return nil, err
+	}
+	pairs, err := aggregate.NewRatio(l, v.Aggregates, v.Params, v.Rows)
+	if pairs == nil || err != nil {
+		return nil, err
+	}
+	a := newAverage(v.w, pairs, value.Value{})
+	if !pairs.Unruly {
+		return a, nil
+	}
+	below, err := a.sum(pairs.Denominator())
+	if err != nil {
+		return nil, err
+	}
+	need := dist.Need{Margin: dist.Margin{Absolute: dist.DefaultTolerance / 10, Relative: 0.25}, Tails: true, Wanted: []bool{true, false, false}, Probe: true}
+	bins, err := below.bins([]aggregate.Cut{{Value: value.Int(0), Above: true}}, need)
+	if err != nil || bins[0].Hi > max(v.w.Margin().Absolute/4, dist.DefaultCutoff) {
+		return nil, err
+	}
+	a.unruly = doubtOf(bins[0])
+	return a, nil
 }
 
 func (a *average) kinds() (Kinds, error) { return Kinds{Numeric: true}, nil }
@@ -32,7 +61,9 @@ func (a *average) kinds() (Kinds, error) { return Kinds{Numeric: true}, nil }
 func (a *average) cursor(dist.Order) (Cursor, error) { return Cursor{}, dist.TooSlow() }
 
 func (a *average) ratio() (dist.Moments, error) {
-	if a.found == nil {
+	if a.pairs.Signed {
+		return dist.Moments{}, errShape
+	} else if a.found == nil {
 		if err := a.tree.Reach(0, false); err != nil {
 			return dist.Moments{}, err
 		}
@@ -46,10 +77,14 @@ func (a *average) ratio() (dist.Moments, error) {
 	return *a.found, nil
 }
 
-func (a *average) moments(bool) (Moments, error) {
+func (a *average) moments(withVariance bool) (Moments, error) {
 	m, err := a.ratio()
 	if err != nil {
 		return Moments{}, err
+	}
+	// Where B is 0, the integrals take 1/B for about 40.
+	if stray := 40*a.pairs.Stray + math.Abs(m.Mean); a.unruly.Absolute*stray > 1e-10*math.Abs(m.Mean) || withVariance && a.unruly.Absolute*stray*stray > 1e-10*m.Variance {
+		return Moments{}, errShape
 	}
 	return a.bounded(m)
 }
@@ -58,23 +93,19 @@ func (a *average) bounded(m dist.Moments) (Moments, error) {
 	found, err := momentsOf(m, a.w.LawDoubt(a.pairs.Conds))
 	// Huge values of both signs cancel, and leave their rounding behind.
 	if off := 2e-15 * math.Sqrt(m.Variance); off > dist.ExactWithin {
-		found.Mean = found.Mean.Plus(dist.Estimate{Lo: -off, Hi: off, How: dist.Rounded})
+		found.Mean = found.Mean.Widened(off, dist.Rounded)
 	}
 	return found, err
 }
 
-// excess returns the method for Σ (x - c), which is NULL when the average is.
-func (a *average) excess(c *big.Rat) (*coded, error) {
-	if err := a.w.Ctx.Err(); err != nil {
-		return nil, err
-	}
-	q, err := aggregate.Excess(a.arg, c, a.rows)
-	if err != nil {
-		return nil, err
-	} else if q == nil {
+// excess returns the method for A - cB, which is NULL when the average is.
+func (a *average) excess(c *big.Rat) (*coded, error) { return a.sum(a.pairs.Excess(c)) }
+
+func (a *average) sum(q *aggregate.Quantity) (*coded, error) {
+	if q == nil {
 		return nil, errRounded
 	}
-	return newCoded(a.w, q, false), nil
+	return newCoded(a.w, q, a.pairs.Offset), a.w.Ctx.Err()
 }
 
 // atZero returns the sum that answers for the first of some cuts, and its own cuts
@@ -92,7 +123,19 @@ func (a *average) atZero(cuts []aggregate.Cut) (sum *coded, own []aggregate.Cut,
 	return sum, own, err
 }
 
-func (a *average) bins(cuts []aggregate.Cut, need dist.Need) (bins []dist.Estimate, err error) {
+func (a *average) bins(cuts []aggregate.Cut, need dist.Need) ([]dist.Estimate, error) {
+	if a.unruly.Absolute > 0 {
+		need.Margin = need.Margin.Scaled(0.7)
+	}
+	bins, err := a.signs(cuts, need)
+	for i, bin := range bins {
+		bins[i] = a.unruly.Widen(bin)
+	}
+	return bins, err
+}
+
+// signs is bins by the signs of the excesses alone.
+func (a *average) signs(cuts []aggregate.Cut, need dist.Need) (bins []dist.Estimate, err error) {
 	if len(cuts) == 0 || len(a.pairs.Conds) == 0 {
 		if bins, err = nullBins(a.w, a.pairs.Conds, need); err != nil {
 			return nil, err
@@ -132,7 +175,10 @@ func (a *average) quantile(q float64, margin dist.Margin) (Quantile, error) {
 	s, err := newSearch(a.w, a.pairs.Conds, q, margin)
 	if err != nil || s.some.P == 0 {
 		return s.null(), err
+	} else if a.pairs.Unruly && min(q, 1-q) == 0 {
+		return Quantile{}, errShape
 	}
+	s.some = a.unruly.Widen(s.some)
 	return a.bisect(s, a)
 }
 
@@ -215,13 +261,36 @@ func simplest(lo, hi float64) float64 {
 	return 0
 }
 
+// roughly returns the moments, or for an unruly ratio those of its tangent at the means.
+func (a *average) roughly() (dist.Moments, error) {
+	if !a.pairs.Unruly {
+		return a.ratio()
+	}
+	var err error
+	of := func(q *aggregate.Quantity) (m Moments) {
+		sum, failure := a.sum(q)
+		if failure == nil {
+			m, failure = sum.treeMoments(dist.Doubt{})
+		}
+		err = cmp.Or(err, failure)
+		return m
+	}
+	below := of(a.pairs.Denominator()).Mean.P
+	centre := of(a.pairs.Excess(new(big.Rat))).Mean.P / below
+	if !(below > 0 && math.Abs(centre) < math.MaxFloat64) {
+		return dist.Moments{}, cmp.Or(err, errShape)
+	}
+	variance := of(a.pairs.Excess(aggregate.Exact(value.Float(float64(float32(centre)))))).Variance.P
+	return dist.Moments{Mean: centre, Variance: variance / below / below, OK: true}, err
+}
+
 // span moves out from the mean until the sum's own span shows that it is far enough.
 func (a *average) span() (Span, error) {
 	ends := []value.Value{value.Float(a.pairs.Least), value.Float(a.pairs.Most)}
 	if easy, err := a.tree.Easy(); !easy {
 		return Span{ends[0], ends[1]}, err
 	}
-	m, err := a.ratio()
+	m, err := a.roughly()
 	if err != nil || !m.OK {
 		return Span{}, err
 	}

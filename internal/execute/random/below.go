@@ -11,7 +11,10 @@ import (
 // and last that it is not NULL. Each is within an absolute margin, apart from what it
 // inherits. For a sum, thousands of cuts cost little more than one.
 func (v *Value) Below(cuts []aggregate.Cut, absolute float64) ([]dist.Estimate, error) {
-	need := dist.Need{Margin: dist.Within(absolute)}
+	return v.below(cuts, dist.Need{Margin: dist.Within(absolute)})
+}
+
+func (v *Value) below(cuts []aggregate.Cut, need dist.Need) ([]dist.Estimate, error) {
 	return ask(v, question{askBins, dist.Absolute, need.Margin}, func(m method) ([]dist.Estimate, error) { return below(m, cuts, need) }, need.Met)
 }
 
@@ -22,6 +25,18 @@ func below(m method, cuts []aggregate.Cut, need dist.Need) ([]dist.Estimate, err
 		return m.below(cuts, need)
 	case listed:
 		return viaList(m, func(c *coded, _ *List) ([]dist.Estimate, error) { return c.below(cuts, need) })
+	case *average, filled: // for which each cut is a sum of its own
+		totals := make([]dist.Estimate, len(cuts)+1)
+		for i := range totals {
+			own, cut := need, cuts[i:min(i+1, len(cuts))]
+			own.Wanted = append([]bool{true, false}, make([]bool, len(cut))...)
+			sides, err := m.bins(cut, own)
+			if err != nil {
+				return nil, err
+			}
+			totals[i] = sides[0]
+		}
+		return totals, nil
 	}
 	bins, err := m.bins(cuts, need)
 	if err != nil {

@@ -25,9 +25,11 @@ type form uint8
 const (
 	askKinds form = iota
 	askBins
+	askNull  // bins with no cuts
 	askCells // bins that lineage can test for
 	askQuantile
 	askMoments
+	askWeighed // the mean of a convex function of the value
 	askSpan
 	askValues
 )
@@ -62,19 +64,57 @@ func (v *Value) prepare() error {
 			return nil
 		}
 	}
-	if l.Op == plan.IsAggregate && v.Aggregates[l.Index].Func == plan.Avg {
-		pairs, err := aggregate.NewPairs(v.Aggregates[l.Index].Arg, v.Rows)
-		if err != nil {
-			return err
+	var err error
+	switch is := func(f plan.Func) bool { return l.Op == plan.IsAggregate && v.Aggregates[l.Index].Func == f }; {
+	case is(plan.Avg):
+		var pairs *aggregate.Pairs
+		if pairs, err = aggregate.NewPairs(v.Aggregates[l.Index].Arg, v.Rows); err == nil {
+			v.average = newAverage(v.w, pairs, fill)
 		}
-		v.average = newAverage(v.w, v.Aggregates[l.Index].Arg, v.Rows, pairs, fill)
-	} else if q, err := aggregate.NewQuantity(l, v.Aggregates, v.Params, v.Rows); err != nil {
-		return err
-	} else if q != nil {
-		v.coded = newCoded(v.w, q, v.Summarised && q.IsSum())
+	case (is(plan.Prod) || l.Op == plan.Ratio) && len(v.Rows.Conds) <= tuning.Of(v.w.Ctx).FewRows, l.Op == plan.Ratio && v.Evaluate == nil:
+	case is(plan.Prod):
+		var factors *aggregate.Factors
+		if factors, err = aggregate.NewFactors(v.Aggregates[l.Index].Arg, v.Rows); err == nil {
+			v.product = &product{Factors: factors, w: v.w}
+		}
+	case l.Op == plan.Ratio:
+		if v.average, err = newRatio(v); fault.Is(err, fault.TooLarge) {
+			err = nil
+		}
+	default:
+		var q *aggregate.Quantity
+		if q, err = aggregate.NewQuantity(l, v.Aggregates, v.Params, v.Rows); q != nil {
+			v.coded = newCoded(v.w, q, v.Summarised && q.IsSum())
+		}
 	}
-	v.prepared = true
-	return nil
+	v.prepared = err == nil
+	return err
+}
+
+// asFunction returns the value as a function of a sum or ratio, which may be itself, or nil.
+func (v *Value) asFunction() (_ *function, err error) {
+	if err := v.prepare(); err != nil || v.analysed {
+		return v.function, err
+	}
+	if v.coded != nil || v.average != nil {
+		v.function = identity(v)
+	} else if v.Quantity.Function != nil && v.Evaluate != nil && v.w.Options.Method == dist.Auto {
+		if v.function, err = newFunction(v); fault.Is(err, fault.TooLarge) {
+			err = nil
+		}
+	}
+	v.analysed = err == nil
+	return v.function, err
+}
+
+// isShort reports whether an expression over the value's aggregates is sure to have few outcomes.
+func (v *Value) isShort() bool {
+	t, rows := tuning.Of(v.w.Ctx), len(v.Rows.Conds)
+	if rows <= t.FewRows || math.Exp2(float64(rows)) <= float64(t.FewWorlds) {
+		return true
+	}
+	d, _ := domainOf(v)
+	return v.isAggregate() && d.sum != nil && float64(d.last)-float64(d.first) <= float64(t.FewWorlds)
 }
 
 // methods returns those that may serve a question, in the order to try them.
@@ -84,6 +124,8 @@ func (v *Value) methods(q question) ([]method, error) {
 	}
 	t, list, c, a := tuning.Of(v.w.Ctx), listed{v, q.digits, q.margin}, v.coded, v.average
 	switch {
+	case q.form == askWeighed, c == nil && a == nil && q.form != askValues && q.form != askCells:
+		return v.functionMethods(q, list)
 	case a != nil && len(a.pairs.Conds) > t.FewRows && q.form != askValues:
 		return v.averageMethods(q, list, len(a.pairs.Conds) <= t.ListRows), nil
 	case a != nil && q.form == askKinds:
@@ -101,12 +143,41 @@ func (v *Value) methods(q question) ([]method, error) {
 	return []method{entangledMax{c}}, nil
 }
 
+// functionMethods is methods for what is no plain sum, maximum or average, or for a weight of any value.
+func (v *Value) functionMethods(q question, list listed) (methods []method, _ error) {
+	t, rows := tuning.Of(v.w.Ctx), len(v.Rows.Conds)
+	if rows <= t.FewRows && (v.coded == nil || v.coded.Slack > 0) || v.w.Options.Method == dist.Sample {
+		return []method{list}, nil
+	}
+	onlyMoments := q.form != askWeighed && q.digits == dist.Moment || q.form == askNull
+	if onlyMoments && v.product != nil {
+		methods = append(methods, v.product)
+	}
+	f, err := v.asFunction()
+	if err != nil {
+		return nil, err
+	}
+	if e := v.Quantity.Expansion; onlyMoments && e != nil && v.Other != nil && (f == nil || e.Op == '*' && e.Left.Op == e.Right.Op) {
+		methods = append(methods, expansion{v: v})
+	}
+	switch {
+	case f == nil, f.subject.product != nil && !onlyMoments:
+	case f.subject != v && f.subject.isShort():
+		return []method{list, f}, nil
+	case f.subject.average != nil && rows <= t.ListRows && q.digits != dist.Extreme:
+		methods = append(methods, listed{v, dist.Cheap, q.margin}, f)
+	default:
+		methods = append(methods, f)
+	}
+	return append(methods, list), nil
+}
+
 // averageMethods is methods for an average of more than a few rows. A list answers a
 // quantile exactly and a histogram at once, so it goes first where it may be cheap.
 // It goes last too, since it keeps all the digits.
 func (v *Value) averageMethods(q question, list listed, short bool) (methods []method) {
 	listable := len(v.average.pairs.Conds) <= maxListRows
-	worthListing := short && (q.form == askSpan || q.form == askBins && q.digits == dist.Absolute)
+	worthListing := short && (q.form == askSpan || q.form == askNull || q.form == askBins && q.digits == dist.Absolute)
 	if q.form == askQuantile && q.digits != dist.Extreme {
 		worthListing = short || v.w.Options.Tolerance <= 0 && listable
 	}
@@ -116,7 +187,12 @@ func (v *Value) averageMethods(q question, list listed, short bool) (methods []m
 	if !v.average.fill.IsNull() {
 		return append(methods, filled{v.average}, list)
 	}
-	if methods = append(methods, v.average); listable && q.form != askCells {
+	if methods = append(methods, v.average); q.form == askMoments && v.average.pairs.Unruly {
+		if f := identity(v); f != nil {
+			methods = append(methods, f)
+		}
+	}
+	if listable && q.form != askCells {
 		methods = append(methods, list)
 	}
 	return methods

@@ -27,6 +27,8 @@ type coded struct {
 	evaluator *eval.Evaluator
 	node      *dtree.Node // that variable is of
 	variable  *eval.Variable
+	laws      [dist.Extreme]*dist.Law // by their digits; see law
+	lawless   error
 }
 
 func newCoded(w *solver.Worker, q *aggregate.Quantity, zero bool) *coded {

@@ -17,8 +17,7 @@ func (f filled) bins(cuts []aggregate.Cut, need dist.Need) ([]dist.Estimate, err
 	if len(cuts) == 0 {
 		return []dist.Estimate{dist.Exactly(1), {}}, nil
 	}
-	at, _ := slices.BinarySearchFunc(cuts, aggregate.Cut{Value: f.fill, Above: true}, aggregate.Cut.Compare)
-	null := len(cuts) + 1
+	at, null := binOf(cuts, f.fill), len(cuts)+1
 	if need.Margin = need.Margin.Scaled(0.5); need.Wanted != nil {
 		need.Wanted = append(slices.Clone(need.Wanted[:null]), need.Wanted[at])
 	}
@@ -80,21 +79,19 @@ func (f filled) presence(margin dist.Margin) (some, none dist.Estimate, err erro
 	return bins[0], bins[1], nil
 }
 
-func (f filled) moments(bool) (Moments, error) {
-	m, err := f.ratio()
+func (f filled) moments(withVariance bool) (Moments, error) {
+	m, err := f.average.moments(withVariance)
 	if err != nil {
 		return Moments{}, err
 	}
 	some, none, err := f.presence(dist.Margin{})
-	if err != nil {
-		return Moments{}, err
-	}
-	gap := m.Mean - f.fill.Float()
-	return f.bounded(dist.Moments{Mean: some.P*m.Mean + none.P*f.fill.Float(), Variance: some.P * (m.Variance + none.P*gap*gap), OK: true})
+	return m.filled(f.fill.Float(), some, none), err
 }
 
+// negligibleNull is the probability of NULL below which a span leaves out what fills it.
+const negligibleNull = 1e-10
+
 func (f filled) span() (Span, error) {
-	const negligible = 1e-10
 	s, err := f.average.span()
 	if err != nil {
 		return s, err
@@ -103,7 +100,7 @@ func (f filled) span() (Span, error) {
 	switch {
 	case s.Lo.IsNull():
 		s = Span{f.fill, f.fill}
-	case none.P > negligible:
+	case none.P > negligibleNull:
 		s = Span{value.Float(min(s.Lo.Float(), f.fill.Float())), value.Float(max(s.Hi.Float(), f.fill.Float()))}
 	}
 	return s, err

@@ -67,13 +67,36 @@ func (v *Value) list(digits dist.Digits, margin dist.Margin) (*List, error) {
 			return l, nil
 		}
 	}
+	if v.Quantity.SQL == "" && !v.isAggregate() { // as for one that a covariance makes up
+		return nil, dist.TooSlow()
+	}
+	l, err := v.newList(digits, margin)
+	if err != nil {
+		return nil, err
+	}
+	// A list that lacks no outcome has the extremes too.
+	if at := slices.IndexFunc(v.Lists.all, func(other *List) bool { return digits == dist.Extreme && len(other.probs) == len(l.probs) }); at >= 0 {
+		l.pending, l.results = nil, v.Lists.all[at].results
+		if v.Lists.all[at].pending != nil {
+			return nil, ErrUnevaluated
+		}
+		l.probs = slices.Repeat([]float64{1}, len(l.probs))
+	}
+	if v.Lists.all = append(v.Lists.all, l); l.pending != nil {
+		return nil, ErrUnevaluated
+	}
+	return l, nil
+}
+
+// newList returns a List whose outcomes are pending, unless they are the value itself.
+func (v *Value) newList(digits dist.Digits, margin dist.Margin) (*List, error) {
 	if digits == dist.Extreme {
 		margin = dist.Margin{}
 	}
 	o, err := v.Outcomes(Computed, digits, dist.Within(margin.Absolute/4))
 	if fault.DetailOf(err).Cause == fault.TooWide && !v.isAggregate() {
 		return nil, fault.Because(fault.TooWide, fault.TooLarge, "%v. This expression needs that list. One aggregate does not, "+
-			"nor do sums and counts combined by +, - and constant factors", err)
+			"nor do sums and counts combined by +, - and constant factors, nor a ratio or a piecewise monotone function of those", err)
 	} else if err != nil {
 		return nil, err
 	}
@@ -95,17 +118,6 @@ func (v *Value) list(digits dist.Digits, margin dist.Margin) (*List, error) {
 	}
 	if err := o.Each(make([]value.Value, 0, len(v.Aggregates)), 0, 2*len(v.Aggregates), add); err != nil {
 		return nil, err
-	}
-	// A list that lacks no outcome has the extremes too.
-	if at := slices.IndexFunc(v.Lists.all, func(other *List) bool { return digits == dist.Extreme && len(other.probs) == len(l.probs) }); at >= 0 {
-		l.pending, l.results = nil, v.Lists.all[at].results
-		if v.Lists.all[at].pending != nil {
-			return nil, ErrUnevaluated
-		}
-		l.probs = slices.Repeat([]float64{1}, len(l.probs))
-	}
-	if v.Lists.all = append(v.Lists.all, l); l.pending != nil {
-		return nil, ErrUnevaluated
 	}
 	return l, nil
 }
@@ -221,16 +233,29 @@ func (m listed) moments(withVariance bool) (Moments, error) {
 	l, err := m.v.list(m.digits, m.margin)
 	if err != nil {
 		return Moments{}, err
-	} else if l.own.How&^dist.Trimmed != 0 && l.own.Absolute > 0 {
+	}
+	return l.moments(m.v, withVariance)
+}
+
+// with returns a list of other results for the same outcomes.
+func (l *List) with(results value.Column) *List {
+	other := *l
+	other.pending, other.results = nil, results
+	return &other
+}
+
+// moments returns those of a list of a value's rows.
+func (l *List) moments(v *Value, withVariance bool) (Moments, error) {
+	if l.own.How&^dist.Trimmed != 0 && l.own.Absolute > 0 {
 		return Moments{}, fault.New(fault.TooLarge, "a mean or variance must be exact, so it cannot be sampled or come from lineage that is only partly compiled")
 	}
 	sure, edge, err := l.finite()
 	if err != nil {
 		return Moments{}, err
 	}
-	found, err := sure.coded(m.v.w).treeMoments(m.v.w.LawDoubt(m.v.Rows.Conds))
+	found, err := sure.coded(v.w).treeMoments(v.w.LawDoubt(v.Rows.Conds))
 	share := dist.ExactWithin
-	if l.trimmed && m.v.w.Options.Tolerance == 0 { // what was trimmed is far less than what is at the edge
+	if l.trimmed && v.w.Options.Tolerance == 0 { // what was trimmed is far less than what is at the edge
 		share *= 100
 	} else if l.trimmed {
 		share = dist.MeanRelative / 10

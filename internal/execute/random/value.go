@@ -3,11 +3,13 @@
 // a Value, and each question says how well it must be answered.
 //
 // choose.go picks the methods that may serve a question. They are a sum or maximum
-// of codes (coded.go), an average by way of sums (average.go, filled.go), a maximum
-// by way of disjunctions (maximum.go) and, last, a list of every outcome (listed.go).
+// of codes (coded.go), an average or ratio by way of sums (average.go, filled.go), a
+// maximum by way of disjunctions (maximum.go), a function of a sum or ratio (function.go),
+// moments alone (expansion.go) and, last, a list of every outcome (listed.go).
 package random
 
 import (
+	"cmp"
 	"math"
 
 	"github.com/pqsh/pqsh/internal/dist"
@@ -15,6 +17,7 @@ import (
 	"github.com/pqsh/pqsh/internal/execute/solver"
 	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/plan"
+	"github.com/pqsh/pqsh/internal/tuning"
 	"github.com/pqsh/pqsh/internal/value"
 )
 
@@ -30,17 +33,27 @@ type Spec struct {
 	Summarised bool
 	// Lists, if set, keeps the lists that are made, for a later Value to use.
 	Lists *Lists
+	// Other returns another of the stage's quantities for the same group. Evaluate runs
+	// SQL over plan.OutcomeTable, for outcomes of the first aggregates. Without the two,
+	// an expression that is not linear is listed.
+	Other    func(quantity int) *Value
+	Evaluate func(sql string, outcomes [][]value.Value) ([][]value.Value, error)
 }
 
 // Value is a random value. It keeps what it works out, for as long as its worker
 // is at the group. It is not for concurrent use.
 type Value struct {
 	Spec
-	w *solver.Worker
+	// Share, unless 0, is that of the query's margins which the next answers may use.
+	Share float64
+	w     *solver.Worker
 
 	prepared bool
-	coded    *coded   // if it is a sum or maximum
-	average  *average // if it is an AVG
+	coded    *coded    // if it is a sum or maximum
+	average  *average  // if it is an AVG or a ratio
+	product  *product  // if it is a PROD
+	function *function // see asFunction
+	analysed bool
 	viaLists map[*List]*coded
 }
 
@@ -62,7 +75,9 @@ func New(w *solver.Worker, spec Spec) *Value {
 }
 
 // Margin returns how far off the query allows an answer to be.
-func (v *Value) Margin() dist.Margin { return v.w.Margin() }
+func (v *Value) Margin() dist.Margin { return v.w.Margin().Scaled(v.share()) }
+
+func (v *Value) share() float64 { return cmp.Or(v.Share, 1) }
 
 // Kinds says what a Value's values are, apart from NULL.
 type Kinds struct{ Numeric, Integer bool }
@@ -76,7 +91,9 @@ func (v *Value) Kinds(digits dist.Digits) (Kinds, error) {
 // that of NULL. The values must be numbers, unless there are no cuts.
 func (v *Value) Bins(cuts []aggregate.Cut, need dist.Need) ([]dist.Estimate, error) {
 	q := question{askBins, dist.Absolute, need.Margin}
-	if need.Tails && len(cuts) > 0 {
+	if len(cuts) == 0 {
+		q.form = askNull
+	} else if need.Tails {
 		q.digits = dist.Relative
 	}
 	return ask(v, q, func(m method) ([]dist.Estimate, error) { return m.bins(cuts, need) }, need.Met)
@@ -85,7 +102,7 @@ func (v *Value) Bins(cuts []aggregate.Cut, need dist.Need) ([]dist.Estimate, err
 // Null returns the probability that the value is NULL. It has the digits of a
 // Cursor's if it is to be listed, and may otherwise be right only absolutely.
 func (v *Value) Null(listed bool) (dist.Estimate, error) {
-	q, need := question{askBins, dist.Absolute, v.Margin()}, dist.Need{Margin: v.Margin(), Wanted: []bool{false, true}}
+	q, need := question{askNull, dist.Absolute, v.Margin()}, dist.Need{Margin: v.Margin(), Wanted: []bool{false, true}}
 	if listed {
 		q.form = askValues
 	}
@@ -98,11 +115,24 @@ func (v *Value) Null(listed bool) (dist.Estimate, error) {
 
 // Truth returns the probability that the value passes as a condition.
 func (v *Value) Truth() (dist.Estimate, error) {
-	list, err := v.list(dist.Relative, v.Margin())
-	if err != nil {
+	if kinds, err := v.Kinds(dist.Relative); err != nil {
 		return dist.Estimate{}, err
+	} else if !kinds.Numeric { // and text passes by the number that it starts with
+		list, err := v.list(dist.Relative, v.Margin())
+		if err != nil {
+			return dist.Estimate{}, err
+		}
+		return list.truth(), nil
 	}
-	return list.truth(), nil
+	zero := value.Int(0)
+	need := dist.Need{Margin: v.Margin(), Tails: true, Wanted: []bool{true, false, true, false}}
+	return ask(v, question{askBins, dist.Relative, need.Margin}, func(m method) (dist.Estimate, error) {
+		if m, ok := m.(listed); ok {
+			return viaList(m, func(_ *coded, l *List) (dist.Estimate, error) { return l.truth(), nil })
+		}
+		bins, err := m.bins([]aggregate.Cut{{Value: zero}, {Value: zero, Above: true}}, need)
+		return need.Chance(bins), err
+	}, need.Margin.Holds)
 }
 
 // Quantile is a value near a rank, given that the random value is not NULL.
@@ -114,8 +144,10 @@ type Quantile struct {
 }
 
 // Quantile returns the least value v with P(X ≤ v) ≥ q, or one whose rank is near.
-func (v *Value) Quantile(q float64) (Quantile, error) {
-	asked := question{askQuantile, dist.Relative, v.Margin()}
+func (v *Value) Quantile(q float64) (Quantile, error) { return v.quantile(q, v.Margin()) }
+
+func (v *Value) quantile(q float64, margin dist.Margin) (Quantile, error) {
+	asked := question{askQuantile, dist.Relative, margin}
 	if q == 0 || q == 1 {
 		asked.digits = dist.Extreme
 	}
@@ -136,11 +168,37 @@ type Moments struct {
 
 // Moments returns the mean, and the variance if it is wanted.
 func (v *Value) Moments(withVariance bool) (Moments, error) {
+	return v.moments(withVariance, v.meanShare())
+}
+
+// approximating is a method whose moments are within a share of themselves that it is given.
+type approximating interface {
+	momentsWithin(withVariance bool, share float64) (Moments, error)
+}
+
+func (v *Value) moments(withVariance bool, share float64) (Moments, error) {
+	return v.askMoments(askMoments, withVariance, share, func(m method) (Moments, error) {
+		if m, ok := m.(approximating); ok {
+			return m.momentsWithin(withVariance, share)
+		}
+		return m.moments(withVariance)
+	})
+}
+
+// askMoments puts a question whose answer is moments, and allows for what stages lack.
+func (v *Value) askMoments(f form, withVariance bool, share float64, put func(method) (Moments, error)) (Moments, error) {
 	lacking := v.w.Missing.Absolute > 0
 	if lacking && !v.w.Missing.How.OnlyTrimmed() {
 		return Moments{}, errInexactStage
 	}
-	m, err := ask(v, question{askMoments, dist.Moment, dist.Margin{}}, func(m method) (Moments, error) { return m.moments(withVariance) }, nil)
+	m, err := ask(v, question{f, dist.Moment, dist.Margin{}}, put, func(m Moments) bool {
+		e := map[bool]dist.Estimate{false: m.Mean, true: m.Variance}[withVariance]
+		if v.w.Options.Tolerance == 0 {
+			return e.Exact()
+		}
+		// A list is worth a try for a few rows.
+		return relative(share).Holds(e) || !math.IsInf(e.Radius(), 1) && len(v.Rows.Conds) > tuning.Of(v.w.Ctx).ListRows
+	})
 	switch {
 	case err != nil:
 		return Moments{}, err

@@ -24,14 +24,13 @@ type Value interface {
 	Truth() (dist.Estimate, error)
 	Moments(withVariance bool) (random.Moments, error)
 	Quantile(q float64) (random.Quantile, error)
+	// Enclose returns values between which the true quantile lies, given the one that was found.
+	Enclose(q float64, found random.Quantile) (lo, hi value.Value, err error)
+	// TailMean takes a q strictly between 0 and 1.
+	TailMean(q float64) (random.Moments, error)
 	Span() (random.Span, error)
 	Bins([]aggregate.Cut, dist.Need) ([]dist.Estimate, error)
 	Cursor(dist.Order) (random.Cursor, error)
-}
-
-// ordered is a Value that has its own way to bound a quantile.
-type ordered interface {
-	Around(q float64) (lo, hi value.Value)
 }
 
 // Answer is what a summary gives for one group.
@@ -62,7 +61,7 @@ func badArgument(f plan.SummaryFunc, wanted string, got value.Value) error {
 // Check reports what is wrong with a summary's arguments after the first.
 func Check(f plan.SummaryFunc, args []value.Value) error {
 	switch f {
-	case plan.Quantile:
+	case plan.Quantile, plan.TailMean:
 		if q := args[0]; !q.IsNumber() || q.Float() < 0 || q.Float() > 1 {
 			return badArgument(f, "a fraction from 0 to 1", q)
 		}
@@ -81,6 +80,8 @@ func Compute(f plan.SummaryFunc, v Value, args []value.Value, bounded bool) (a A
 	switch f {
 	case plan.Expected, plan.Variance, plan.Stddev:
 		return moment(f, v)
+	case plan.TailMean:
+		return tailMean(v, args[0].Float())
 	case plan.Quantile:
 		return quantile(v, args[0].Float(), bounded)
 	case plan.Probability:
@@ -93,8 +94,8 @@ func Compute(f plan.SummaryFunc, v Value, args []value.Value, bounded bool) (a A
 	return a, err
 }
 
-// number returns the answer that is a number of 15 digits.
-func number(e dist.Estimate) Answer {
+// Number returns the answer that is a number of 15 digits.
+func Number(e dist.Estimate) Answer {
 	a := Answer{Value: value.Float(value.Round(e.P)), Number: e}
 	if a.Lo, a.Hi = a.Value, a.Value; !e.Exact() {
 		a.Lo, a.Hi = value.Float(value.Round(e.Lo-1e-14*math.Abs(e.Lo))), value.Float(value.Round(e.Hi+1e-14*math.Abs(e.Hi)))
@@ -104,7 +105,7 @@ func number(e dist.Estimate) Answer {
 
 // Chance returns the answer that is a probability.
 func Chance(e dist.Estimate) Answer {
-	a := number(e.Clamped())
+	a := Number(e.Clamped())
 	a.Hi = value.Float(min(a.Hi.Float(), 1))
 	return a
 }
@@ -123,15 +124,15 @@ func moment(f plan.SummaryFunc, v Value) (Answer, error) {
 		return Answer{}, err
 	}
 	m, err := v.Moments(f != plan.Expected)
-	switch e := m.Variance; {
+	switch {
 	case err != nil || !m.OK:
 		return Answer{}, err
 	case f == plan.Expected:
-		return number(m.Mean), nil
+		return Number(m.Mean), nil
 	case f == plan.Stddev:
-		return number(dist.Estimate{P: math.Sqrt(e.P), Lo: math.Sqrt(e.Lo), Hi: math.Sqrt(e.Hi), How: e.How}), nil
+		return Number(m.Variance.Root()), nil
 	}
-	return number(m.Variance), nil
+	return Number(m.Variance), nil
 }
 
 func quantile(v Value, q float64, bounded bool) (Answer, error) {
@@ -140,37 +141,54 @@ func quantile(v Value, q float64, bounded bool) (Answer, error) {
 	if err != nil || !bounded || found.Rank.Exact() {
 		return a, err
 	}
-	if sample, ok := v.(ordered); ok {
-		a.Lo, a.Hi = sample.Around(q)
-	} else if a.Lo, err = beyond(v, q, -1, found); err == nil {
-		a.Hi, err = beyond(v, q, 1, found)
-	}
-	if err == nil && a.Hi.IsNumber() && found.Value.Kind() >= value.Text {
-		err = fault.New(fault.TooLarge, "the quantile has no upper bound that is sure to hold")
-	}
+	a.Lo, a.Hi, err = v.Enclose(q, found)
 	return a, err
 }
 
-// beyond returns a value that is sure to be on one side of the true quantile: that
-// of a rank which is farther from q than it can be off.
-func beyond(v Value, q, side float64, found random.Quantile) (value.Value, error) {
-	for off := found.Rank.Radius(); ; {
-		off = max(2.2*off, 0x1p-52*q)
-		rank := min(max(q+side*off, 0), 1)
-		other, err := v.Quantile(rank)
-		if err != nil {
-			return value.Value{}, err
+// tailMean is the mean at 0, and at 1 the greatest value, which it tends to.
+func tailMean(v Value, q float64) (Answer, error) {
+	_, err := numbers(plan.TailMean, v, dist.Moment)
+	var m random.Moments
+	switch {
+	case err != nil:
+	case q == 0:
+		m, err = v.Moments(false)
+	case q < 1:
+		m, err = v.TailMean(q)
+	default:
+		most, err := quantile(v, 1, true)
+		if err != nil || most.Value.IsNull() {
+			return Answer{}, err
 		}
-		if radius := other.Rank.Radius(); other.Rank.Exact() || radius < math.Abs(rank-q) {
-			if float64(value.Compare(other.Value, found.Value, value.Binary))*side < 0 && other.Value.IsNumber() {
-				return found.Value, nil
-			}
-			return other.Value, nil
-		} else if off = max(off, radius/2); 0 < rank && rank < 1 {
-			continue
-		}
-		return value.Float(math.Inf(int(side))), nil
+		e := dist.Estimate{P: most.Value.Float(), Lo: most.Lo.Float(), Hi: most.Hi.Float(), How: most.Number.How}
+		return Answer{Value: value.Float(e.P), Lo: value.Float(e.Lo), Hi: value.Float(e.Hi), Number: e}, nil
 	}
+	if err != nil || !m.OK {
+		return Answer{}, err
+	}
+	return Number(m.Mean), nil
+}
+
+// Joint answers COVARIANCE or CORRELATION. A value that cannot vary has no correlation.
+func Joint(f plan.SummaryFunc, j random.Joint) Answer {
+	switch {
+	case !j.X.OK:
+		return Answer{}
+	case f == plan.Covariance:
+		return Number(j.Covariance)
+	case j.X.Variance.P == 0 || j.Y.Variance.P == 0:
+		return Answer{}
+	}
+	scale := j.X.Variance.Root().Times(j.Y.Variance.Root())
+	e := j.Covariance.Divided(scale)
+	if !(scale.Lo > 0 && e.Lo <= e.Hi) {
+		e.Lo, e.Hi = -1, 1
+	}
+	e.Lo, e.Hi = min(max(e.Lo, -1), 1), min(max(e.Hi, -1), 1)
+	e.P = min(max(e.P, e.Lo), e.Hi)
+	a := Number(e)
+	a.Lo, a.Hi = value.Float(max(a.Lo.Float(), -1)), value.Float(min(a.Hi.Float(), 1))
+	return a
 }
 
 // top returns the k likeliest values. Among equally likely ones it takes the least.

@@ -87,17 +87,7 @@ func (r *Ranges) Chance(v Value) (_ dist.Estimate, numeric bool, err error) {
 	if err != nil {
 		return dist.Estimate{}, true, err
 	}
-	var fails dist.Estimate
-	for i, bin := range bins {
-		if !r.Holds[i] {
-			fails = fails.Plus(bin)
-		}
-	}
-	holds := need.Total(bins)
-	if fails.Hi == 0 || fails.P < holds.P && fails.Radius() < holds.Radius() { // so that what is sure is exactly 1
-		return dist.Exactly(1).Minus(fails), true, nil
-	}
-	return holds, true, nil
+	return need.Chance(bins), true, nil
 }
 
 // Between returns the bin from lo to hi, with the digits of a tail.
