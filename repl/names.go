@@ -28,7 +28,7 @@ var keywords = strings.Fields(`
 var hints = strings.Fields("INTEGER REAL TEXT BLOB NOCASE TREE DOT WORLDS")
 
 // ownFunctions are the ones that SQLite does not list.
-var ownFunctions = strings.Fields(`expected variance stddev quantile probability topk histogram histogram_width
+var ownFunctions = strings.Fields(`expected tail_mean covariance correlation variance stddev quantile probability topk histogram histogram_width
 	histogram_edges lineage prod`)
 
 // addedColumns are the ones that answers can have.
