@@ -57,6 +57,7 @@ func TestClosedForms(t *testing.T) {
 		{"WITH RECURSIVE s(e) AS " + total + ", r(x) AS (SELECT 0 UNION ALL SELECT x + e FROM r, s WHERE x < 20) SELECT * FROM r", "0; 13; 26"},
 		{"WITH a AS (SELECT * FROM t WHERE v < 30), c AS (SELECT * FROM a) SELECT (WITH a AS (SELECT 2 AS m), t AS (SELECT 3 AS n) SELECT EXPECTED(SUM(v * m * n)) FROM a, c, t)", "54"},
 		{"SELECT PROBABILITY((SELECT SUM(v) FROM t) > 15), EXPECTED((SELECT COUNT(*) FROM t)), PROBABILITY(NOT EXISTS (SELECT 1 FROM t))", "0.28 0.8 0.36 1"},
+		{"SELECT COVARIANCE((SELECT COUNT(*) FROM t), (SELECT TOTAL(v) FROM t))", "9.3 1"},
 
 		{"SELECT (SELECT EXPECTED(SUM(v)) FROM t WHERE t.g = d.g), (SELECT EXPECTED(SUM(v)) FROM t WHERE d.g = t.g) FROM d", "9 9; 9 0; 4 4; 0 0"},
 		{"SELECT (SELECT EXPECTED(SUM(v)) FROM (SELECT v FROM t WHERE d.g = t.g)) FROM d", "9; 0; 4; 0"},
@@ -95,6 +96,7 @@ func TestCorrelatedAgreesWithTheTop(t *testing.T) {
 	for _, c := range []struct{ columns, query string }{
 		{"a, b", "SELECT EXPECTED(SUM(v)) AS a, STDDEV(SUM(v)) AS b FROM t WHERE g = d.g"},
 		{"a, b", "SELECT PROBABILITY(SUM(v) > d.k) AS a, typeof(d.k) AS b FROM t WHERE g = d.g"},
+		{"a, b", "SELECT TAIL_MEAN(SUM(v), 0.8) AS a, PROBABILITY(SUM(v) > EXPECTED(SUM(v)) + d.k) AS b FROM t WHERE g = d.g"},
 		{"a, prob", "SELECT QUANTILE(MAX(v), 0.5) AS a, prob FROM t WHERE g <= d.g AND v > d.k"},
 		{"a", "SELECT EXPECTED(COUNT(*) FILTER (WHERE v > d.k)) AS a FROM t WHERE g IS d.g HAVING a < 0.7"},
 		{"a", "SELECT 1 AS a FROM t WHERE g = d.g HAVING PROBABILITY(COUNT(*) < d.k) > 0.3"},

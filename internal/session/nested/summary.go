@@ -205,16 +205,26 @@ func mapped(list, window token.List, areItems bool, f func(*ast.Expr) *ast.Expr)
 // a summary of a subquery is a summary of its MAX.
 func overOneRow(item token.List) (out token.List) {
 	for i := 0; i < len(item); i++ {
-		if startsSubquery(item, i) {
-			end := min(item.Closer(i), len(item)-1)
-			out, i = append(out, item[i:end+1]...), end
-		} else if out = append(out, item[i]); callsAt(item, i, plan.SummaryNames) {
-			args, _ := item.Inside(i + 1)
-			x, _ := cut(args, ",")
-			if parsed := parseItem(x, nil); parsed != nil && !calls(x, plan.SummaryNames) &&
-				parsed.Expr.Find((*ast.Expr).IsAggregate) == nil && parsed.Expr.Find(isSubquery) != nil {
-				out, i = append(append(out, item[i+1]), around("max(", x, ")")...), i+1+len(x)
+		switch start := i; {
+		case startsSubquery(item, i):
+			i = min(item.Closer(i), len(item)-1)
+			out = append(out, item[start:i+1]...)
+		case callsAt(item, i, plan.SummaryNames):
+			inside, _ := item.Inside(i + 1)
+			written, joint := inside.Split(), plan.SummaryFunc(slices.Index(plan.SummaryNames, item[i].Folded())).Joint()
+			args := slices.Clone(written)
+			for n, x := range args {
+				if parsed := parseItem(x, nil); (n == 0 || joint) && parsed != nil && parsed.Expr.Find(isSubquery) != nil &&
+					parsed.Expr.Find(isSummary) == nil && parsed.Expr.Find((*ast.Expr).IsAggregate) == nil {
+					args[n] = around("max(", x, ")")
+				}
 			}
+			if i += 1 + len(inside); !slices.EqualFunc(args, written, slices.Equal) {
+				inside = joined(args)
+			}
+			out = append(append(out, item[start:start+2]...), inside...)
+		default:
+			out = append(out, item[i])
 		}
 	}
 	return out
