@@ -34,11 +34,7 @@ func (f *function) byLaw(w weight, _ dist.Margin) (dist.Estimate, error) {
 	if f.sum == nil {
 		return dist.Estimate{}, errShape
 	}
-	var most float64 // that the weight can be in size
-	for _, p := range f.pieces {
-		lo, hi := w.over(number(f.at(p.first).result()), number(f.at(p.last).result()))
-		most = max(most, -lo, hi)
-	}
+	most := f.most(w)
 	var mean dist.Estimate
 	// A cheap law does not say whether the weights of its alternatives were trimmed.
 	for _, attempt := range []struct {

@@ -50,12 +50,29 @@ func aim(margin dist.Margin, e dist.Estimate) float64 {
 	return 0.9 * margin.At(max(e.Lo, -e.Hi, math.Abs(e.P)/4))
 }
 
+// most returns the most that a weight of the function can be in size.
+func (f *function) most(w weight) (most float64) {
+	for _, p := range f.pieces {
+		lo, hi := w.over(number(f.at(p.first).result()), number(f.at(p.last).result()))
+		most = max(most, -lo, hi)
+	}
+	return most
+}
+
 // integral bounds the mean of a weight of the function, with NULL counting as 0. It
 // returns the best that it can find, if that is not within the margin.
 func (f *function) integral(w weight, margin dist.Margin) (best dist.Estimate, refusal error) {
-	found := false
+	// Worlds whose probabilities underflow can count only if their values are vast.
+	const underflow, vast = 1e-300, 1e30
+	most, found := f.most(w), false
+	if !(most < math.MaxFloat64) {
+		return best, errUnlisted
+	}
 	for _, way := range []func(weight, dist.Margin) (dist.Estimate, error){f.byLaw, f.byStairs, f.byRamps} {
 		e, err := way(w, margin)
+		if most > vast {
+			e = e.Widened(underflow*most, dist.Trimmed)
+		}
 		switch {
 		case errors.Is(err, ErrUnevaluated), err != nil && !fault.Is(err, fault.TooLarge):
 			return e, err
