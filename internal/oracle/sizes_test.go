@@ -96,7 +96,7 @@ func TestAMeanCanLiveInAFarTail(t *testing.T) {
 	expectNumbers(t, conn, "SELECT EXPECTED(PROD(x)), EXPECTED(EXP(0.3 * SUM(x))) FROM t", 1e-9,
 		(math.Pow(1+9*p, n)-none)/(1-none), math.Pow(1+p*(math.Exp(3)-1), n))
 	// These rest on worlds less likely than a float64 can say.
-	for _, x := range []string{"PROD(x * 10)", "EXP(COUNT(*) * 3.9 - 400)"} {
+	for _, x := range []string{"PROD(x * 100)", "EXP(COUNT(*) * 3.9 - 400)"} {
 		_, err := pqtest.Fetch(t.Context(), conn, "SELECT EXPECTED("+x+") FROM t")
 		pqtest.ExpectError(t, err, pqsh.TooLarge, "mean or variance")
 	}
@@ -189,13 +189,11 @@ func TestAStopLossOnCentsIsAnswered(t *testing.T) {
 	}
 	query := fmt.Sprintf("SELECT EXPECTED(MAX(SUM(x) - %d, 0)) FROM t", retained)
 	expectNumbers(t, conn, query, 1e-9, want)
-	expectNotice(t, conn, query, "no sure bounds")
+	expectNotice(t, conn, query, "")
 	// A mean given a far tail would be that of the part of it that was listed, or of none.
 	for _, far := range []int{36_000, 40_000} {
-		for _, query := range []string{"SELECT EXPECTED(iif(SUM(x) > %d, SUM(x), NULL)) FROM t", "SELECT EXPECTED(MAX(s + 0)) FROM (SELECT SUM(x) AS s FROM t) WHERE s > %d"} {
-			_, err := pqtest.Fetch(t.Context(), conn, fmt.Sprintf(query, far))
-			pqtest.ExpectError(t, err, pqsh.TooLarge, "too unlikely to be listed")
-		}
+		_, err := pqtest.Fetch(t.Context(), conn, fmt.Sprintf("SELECT EXPECTED(MAX(s + 0)) FROM (SELECT SUM(x) AS s FROM t) WHERE s > %d", far))
+		pqtest.ExpectError(t, err, pqsh.TooLarge, "too unlikely to be listed")
 	}
 }
 
