@@ -50,7 +50,7 @@ func (w *window) asTotals() (_ *totals, err error) {
 	case f != plan.Sum && f != plan.Total || w.exact:
 		return nil, nil
 	}
-	if t.sum, err = aggregate.NewQuantity(&plan.Linear{Op: plan.IsAggregate}, []plan.Aggregate{w.aggregate}, nil, w.rows); t.sum == nil || t.sum.Slack > 0 {
+	if t.sum, err = aggregate.NewQuantity(&plan.Linear{Op: plan.IsAggregate}, []plan.Aggregate{w.aggregate}, nil, w.rows); t.sum == nil || t.blurred() {
 		return nil, err
 	}
 	t.kind, t.codes = prefix.Sums, make([]int64, len(w.rows.Conds))
@@ -60,6 +60,15 @@ func (w *window) asTotals() (_ *totals, err error) {
 		}
 	}
 	return t, nil
+}
+
+// blurred reports whether the sum's codes are so rounded that it could show at a cut. Computed
+// amounts have more digits than codes can hold, but they are noise. Few rows keep even those.
+func (t *totals) blurred() bool {
+	const noise = 1e-10
+	return t.sum.Slack > 0 && (len(t.rows.Conds) <= 2*tuning.Of(t.ctx).FewRows || slices.ContainsFunc(t.cuts, func(cut aggregate.Cut) bool {
+		return t.sum.Blur() > noise*max(math.Abs(cut.Value.Float()), -t.sum.Unit*float64(slices.Min(t.sum.Codes)))
+	}))
 }
 
 // run finds the cases.

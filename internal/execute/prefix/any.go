@@ -52,6 +52,8 @@ func (l *List) any(w *solver.Worker, events []event) (odds, error) {
 		return l.frameOdds(w, last, nil)
 	case l.Kind == Sums && oneFrame && (!l.Swept() || l.rounded || l.empty != nil):
 		return l.inFrame(w, events)
+	case !l.Swept() && l.chances != nil && oneCell && l.isPlace(first.cell):
+		return l.oneOf(w, events)
 	case !l.Swept() || l.rounded:
 	case oneFrame:
 		return l.firstOf(w, events, int(first.cell), int(first.cell))

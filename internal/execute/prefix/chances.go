@@ -24,10 +24,13 @@ func (l *List) Sweep(w *solver.Worker) error {
 	if err := meter.Reserve(w.Ctx, len(l.Rows)*(8*len(l.Cells)+sweepBytes)); err != nil {
 		return err
 	}
-	if l.Kind == Sums && !l.chooseUnit(w) {
+	if l.Kind == Sums && l.hasManyPeers() {
 		return nil
 	}
 	err := l.compile(w)
+	if err == nil && l.Kind == Sums {
+		err = l.chooseUnit(w)
+	}
 	if err == nil && l.rounded {
 		err = l.sweepRounded(w)
 	} else if err == nil {
@@ -41,9 +44,42 @@ func (l *List) Sweep(w *solver.Worker) error {
 		l.empty.chances, _, err = l.empty.sweep(w, l.empty.edges, focus{})
 	}
 	if err == errNoSweep {
-		l.tree, l.coins, err = nil, nil, nil
+		l.tree, l.coins, l.chances, l.bounds = nil, nil, nil, nil
+		return l.findFirst(w)
 	}
 	return err
+}
+
+// findFirst stands in for a sweep if only the first row is wanted. Its place is a maximum,
+// which has shortcuts and bounds where the set of all the rows has none.
+func (l *List) findFirst(w *solver.Worker) error {
+	terms := aggregate.Terms{Monoid: &dtree.Monoid{Op: dtree.Max}}
+	for i, row := range l.Rows[:l.total()] {
+		if int(row.Ahead) != i || l.Kind != Ranks || !slices.Equal(l.edges, []int64{1}) || i == mostCodes {
+			return nil
+		}
+		terms.Conds, terms.Codes = append(terms.Conds, row.Cond), append(terms.Codes, int64(-i))
+	}
+	tree := w.Aggregate(terms)
+	if _, err := tree.Easy(); tree.Node == nil || err != nil {
+		return err
+	}
+	law, err := w.Evaluator.Law(tree.Node)
+	if ok, err := applies(err); !ok || law.Trimmed > 0 {
+		return err
+	}
+	l.chances, l.bounds, l.doubt = make([]float64, 2*len(l.Rows)), make([][2]float64, 2*len(l.Rows)), w.LawDoubt(terms.Conds)
+	l.chances[2*l.total()] = law.Empty
+	for code, p := range law.All() {
+		l.chances[-2*code] = p
+	}
+	for at, p := range l.chances {
+		chance := tree.Own.Widen(dist.Exactly(p))
+		if l.bounds[at] = [2]float64{chance.Lo, chance.Hi}; at%2 == 1 { // of a row that is not the first, nothing is known
+			l.bounds[at] = [2]float64{0, 1}
+		}
+	}
+	return nil
 }
 
 // Swept reports whether Sweep has found the probabilities.
@@ -54,8 +90,8 @@ func (l *List) compile(w *solver.Worker) error {
 	if l.sets = (sets{rows: int64(len(l.Rows))}); l.findCoins(w.Store) {
 		return nil
 	}
-	terms := aggregate.Terms{Monoid: &dtree.Monoid{Op: dtree.Other, Add: l.sets.union}, Conds: make([]lineage.Expr, len(l.Rows)), Codes: make([]int64, len(l.Rows))}
-	for i, row := range l.Rows {
+	terms := aggregate.Terms{Monoid: &dtree.Monoid{Op: dtree.Other, Add: l.sets.union}, Conds: make([]lineage.Expr, l.total()), Codes: make([]int64, l.total())}
+	for i, row := range l.Rows[:l.total()] {
 		terms.Conds[i], terms.Codes[i] = row.Cond, int64(i)
 	}
 	tree := w.Aggregate(terms)
@@ -70,7 +106,7 @@ func (l *List) compile(w *solver.Worker) error {
 func (l *List) newSweep(w *solver.Worker, last int) *sweep {
 	s := &sweep{List: l, evaluator: w.Evaluator, tab: meter.NewTab(w.Ctx), cap: max(last, 1), limit: endless, shared: map[*dtree.Node]profile{}}
 	if l.Kind == Sums {
-		s.limit = overrun * tuning.Of(w.Ctx).SweepCells
+		s.limit = overrun * max(tuning.Of(w.Ctx).SweepCells, trialCells*stepWork*len(l.Rows))
 		for i := range l.Rows {
 			s.cap -= min(l.weight(int32(i)), 0)
 		}
@@ -108,7 +144,7 @@ func (l *List) Chance(row, cell int) (_ dist.Estimate, known bool) {
 // prior is Chance without the doubt of the stages beneath.
 func (l *List) prior(row, cell int) (_ dist.Estimate, known bool) {
 	mayBeEmpty := l.Kind == Sums && !l.Rows[row].some
-	if l.tree == nil || mayBeEmpty && l.empty == nil {
+	if l.chances == nil || mayBeEmpty && l.empty == nil {
 		return dist.Estimate{}, false
 	} else if cell > len(l.edges) && mayBeEmpty {
 		return l.empty.prior(row, 0)
@@ -117,7 +153,7 @@ func (l *List) prior(row, cell int) (_ dist.Estimate, known bool) {
 	}
 	at := row*(len(l.edges)+1) + cell
 	chance := exactly(l.chances[at])
-	if l.rounded {
+	if l.bounds != nil {
 		chance = dist.Estimate{P: chance.P, Lo: l.bounds[at][0], Hi: exactly(l.bounds[at][1]).P, How: dist.Rounded}.Clamped()
 	}
 	if mayBeEmpty && cell == l.cellOf(0) { // where the sweep has the sum of no rows

@@ -26,7 +26,7 @@ func (l *List) findCoins(store *lineage.Store) bool {
 		return false
 	}
 	l.coins, l.tree = make([]dist.Chance, len(l.Rows)), &dtree.Node{Kind: dtree.Combine}
-	for i, row := range l.Rows {
+	for i, row := range l.Rows[:l.total()] {
 		if l.isPeers(row) {
 			// Only later rows ask about it, so it may pass for independent of the peers.
 			l.coins[i] = l.anyPeer(i, nil)

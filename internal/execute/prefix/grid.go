@@ -12,29 +12,51 @@ import (
 
 // Sums of cents are too many to sweep, so their codes are rounded to a grid. A true sum is the
 // rounded one plus the residues of the rows that are present. Those of independent rows and
-// blocks stay near their mean, by Hoeffding's inequality (1963); the others are taken at their worst.
+// blocks stay near their mean, by Hoeffding's and Bernstein's inequalities; the others are taken at their worst.
 
 const (
 	// overrun is how many times its forecast a sweep of sums may take.
-	overrun = 8
+	overrun = 4
 	// mostCells limits a law, and manyPeers the rows that ask about each other, which cost a convolution each.
-	mostCells = 1 << 19
-	manyPeers = 32
+	mostCells  = 1 << 19
+	trialCells = 1 << 10
+	manyPeers  = 32
 )
 
-// chooseUnit finds the finest grid that a sweep of sums can afford, and reports whether one is worth trying.
-func (l *List) chooseUnit(w *solver.Worker) bool {
+// chooseUnit finds the finest grid that a sweep of sums can afford, by a trial on a coarse one.
+func (l *List) chooseUnit(w *solver.Worker) error {
 	var divisor uint64
-	width, peers := float64(max(l.near(l.Cells[len(l.edges)].Lo), 0))-2*float64(l.lowest), 0
-	for i, row := range l.Rows {
-		divisor, peers = conv.GCD(divisor, conv.Abs(row.Code)), max(peers, int(row.Ahead)-i)
+	for _, row := range l.Rows {
+		divisor = conv.GCD(divisor, conv.Abs(row.Code))
 	}
-	t := tuning.Of(w.Ctx)
-	cells := max(min(float64(t.SweepCells)/float64(max(w.Rows, len(l.Rows))), mostCells), 1)
-	if l.unit = int64(max(divisor, 1)); width/float64(l.unit) > 2*cells {
+	t, width := tuning.Of(w.Ctx), float64(max(l.near(l.Cells[len(l.edges)].Lo), 0))-2*float64(l.lowest)
+	exact, cells := int64(max(divisor, 1)), float64(trialCells)
+	if width/float64(exact) > cells {
+		l.unit = int64(math.Ceil(width / cells))
+		_, work, err := l.sweep(w, l.edges, focus{})
+		if err != nil {
+			return err
+		}
+		share := min(float64(len(l.Rows))/float64(max(w.Rows, 1)), 1)
+		cells = min(max(cells*share*float64(t.SweepCells)/float64(work), cells), mostCells)
+	}
+	if l.unit = exact; width/float64(exact) > 2*cells {
 		l.unit, l.rounded = int64(math.Ceil(width/cells)), true
 	}
-	return peers <= manyPeers && !(l.rounded && (w.Options.Tolerance == 0 || len(l.Rows) <= 2*t.FewRows))
+	if l.rounded && (w.Options.Tolerance == 0 || len(l.Rows) <= 2*t.FewRows) { // so few that compiling is quick, and exact
+		return errNoSweep
+	}
+	return nil
+}
+
+// hasManyPeers reports whether some rows ask about so many later ones that a sweep of sums is not worth trying.
+func (l *List) hasManyPeers() bool {
+	for i, row := range l.Rows {
+		if int(row.Ahead)-i > manyPeers {
+			return true
+		}
+	}
+	return false
 }
 
 // weight returns a row's code in the sweep's units.
@@ -60,9 +82,9 @@ func floorDivide(a, b int64) int64 {
 
 // residue describes that of some rows, in the sweep's units.
 type residue struct {
-	// It lies from least to most. Its independent part has a mean, and squares is the sum of the
-	// squares of its terms' ranges. The rest is within sure of 0.
-	least, most, mean, squares, sure float64
+	// It lies from least to most. Its independent part has a mean and at most a variance, and
+	// squares is the sum of the squares of its terms' ranges, which are at most 1. The rest is within sure of 0.
+	least, most, mean, variance, squares, sure float64
 }
 
 // residues returns, for each number of first rows, their residue among the steps of a node.
@@ -81,7 +103,7 @@ func (l *List) residues(n *dtree.Node, steps []step) []residue {
 		for i, row := range codes {
 			if row < int64(l.total()) && all[row+1].sure > 0 {
 				r := &all[row+1]
-				r.mean, r.squares, r.sure = probs[i]*own(row), share*r.sure*r.sure, 0
+				r.mean, r.variance, r.squares, r.sure = probs[i]*own(row), probs[i]*r.sure*r.sure, share*r.sure*r.sure, 0
 			}
 		}
 	}
@@ -90,15 +112,17 @@ func (l *List) residues(n *dtree.Node, steps []step) []residue {
 	}
 	for i := 1; i < len(all); i++ {
 		a, b := all[i-1], all[i]
-		all[i] = residue{a.least + b.least, a.most + b.most, a.mean + b.mean, a.squares + b.squares, a.sure + b.sure}
+		all[i] = residue{a.least + b.least, a.most + b.most, a.mean + b.mean, a.variance + b.variance, a.squares + b.squares, a.sure + b.sure}
 	}
 	return all
 }
 
 // within returns bounds that the residue is outside of with at most some probability, and that probability.
 func (r residue) within(risk float64) (least, most, outside float64) {
-	const rounding = 1e-6
-	reach := r.sure + math.Sqrt(r.squares*(math.Ln2-math.Log(max(risk, leastNormal)))/2)
+	const rounding = 1e-3 // of floats, and of codes that have too many digits
+	risk = max(risk, negligible)
+	log := math.Ln2 - math.Log(risk)
+	reach := r.sure + min(math.Sqrt(r.squares*log/2), log/3+math.Sqrt(log*log/9+2*r.variance*log))
 	if least, most = max(r.mean-reach, r.least), min(r.mean+reach, r.most); r.squares > 0 && (least > r.least || most < r.most) {
 		outside = risk
 	}

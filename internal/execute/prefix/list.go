@@ -62,7 +62,7 @@ type List struct {
 	unit    int64
 	rounded bool
 	// chances has, for each row and cell, the probability that it is present and its total is
-	// there. If codes are rounded, bounds has two more numbers for each.
+	// there. If it is not exact, bounds has two more numbers for each.
 	chances []float64
 	bounds  [][2]float64
 	doubt   dist.Doubt

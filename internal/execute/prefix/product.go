@@ -17,6 +17,10 @@ type span struct {
 	law      *law
 }
 
+// manyOpen is how many spans a step may be in, on average, before their product is too dense for
+// that of the last laws to be kept apart from it, if both are those of wide sums.
+const manyOpen = 8
+
 type product struct {
 	*sweep
 	steps []step
@@ -49,12 +53,12 @@ func (s *sweep) product(steps []step, ends []int32, all bool, emit func(st *step
 			p.emitted = append(p.emitted, int32(place))
 		}
 	}
-	i := int32(0)
+	i, length, lasts := int32(0), 0, []span(nil)
 	for _, end := range ends {
 		var now span
 		for ; i < end; i++ {
 			if now.to = earlier[i]; now.law != nil && now.from < now.to {
-				p.spans = append(p.spans, now)
+				p.spans, length = append(p.spans, now), length+int(now.to-now.from)
 			}
 			if now.from = earlier[i] + 1; !steps[i].asks() {
 				now.from, now.law = earlier[i], &steps[i].law
@@ -63,6 +67,13 @@ func (s *sweep) product(steps []step, ends []int32, all bool, emit func(st *step
 				p.last[i] = now.law
 			}
 		}
+		if now.to = int32(len(p.emitted)); s.Kind == Sums && now.law != nil {
+			lasts = append(lasts, now)
+		}
+	}
+	if s.Kind == Sums && length > manyOpen*len(p.emitted) {
+		p.spans = append(p.spans, lasts...)
+		clear(p.last)
 	}
 	p.settled.law = nothing
 	return p.descend(0, int32(len(p.emitted)), nothing, 0, 0)

@@ -83,29 +83,24 @@ const stepWork = 100
 
 // run asks about the rows of a node that has a share of the worlds.
 func (s *sweep) run(n *dtree.Node, weight float64) error {
-	if n.Shared && s.begin == nil {
-		p, err := s.profile(n)
-		for _, st := range p.steps {
-			if st.asks() {
-				s.ask(st.row, weight, st.law, nothing)
-			}
+	if n.Kind != dtree.Combine && !n.Shared {
+		kids, weights, err := s.alternatives(n)
+		for i := 0; i < len(kids) && err == nil; i++ {
+			err = s.run(kids[i], weight*weights[i])
 		}
-		return cmp.Or(err, s.charge(stepWork*len(p.steps)))
+		return err
+	} else if n.Kind != dtree.Combine { // which may be reached in very many ways
+		n = &dtree.Node{Kind: dtree.Combine, Kids: []*dtree.Node{n}}
 	}
-	if n.Kind == dtree.Combine {
-		steps, ends, err := s.parts(n)
-		if err != nil {
-			return err
-		} else if s.begin != nil {
-			s.begin(n, steps)
-		}
-		return s.product(steps, ends, false, func(st *step, a, b law) { s.ask(st.row, weight, a, b) })
+	steps, ends, err := s.parts(n)
+	if err != nil {
+		return err
 	}
-	kids, weights, err := s.alternatives(n)
-	for i := 0; i < len(kids) && err == nil; i++ {
-		err = s.run(kids[i], weight*weights[i])
+	steps = append(steps, step{s.Rows[s.total()].ask, int32(s.total()), nothing})
+	if s.begin != nil {
+		s.begin(n, steps)
 	}
-	return err
+	return s.product(steps, append(ends, int32(len(steps))), false, func(st *step, a, b law) { s.ask(st.row, weight, a, b) })
 }
 
 func (s *sweep) alternatives(n *dtree.Node) (kids []*dtree.Node, weights []float64, err error) {
@@ -165,7 +160,7 @@ func (s *sweep) leaf(steps []step, code int64, p, q float64) []step {
 	from, absent := len(steps), int32(0) // the tick up to which they must be absent
 	s.sets.each(code, func(i int32) {
 		row, chosen := &s.Rows[i], s.rows != nil && s.rows[i]
-		if row.ask > 0 && (s.rows == nil || chosen || int(i) == s.total()) {
+		if row.ask > 0 && (s.rows == nil || chosen) {
 			steps = append(steps, step{tick: row.ask, row: i})
 		}
 		if chosen && s.last {
@@ -239,7 +234,7 @@ func (s *sweep) mix(parts []profile, weights []float64) (_ profile, err error) {
 
 // parts returns the steps of the independent parts of a node, and where each part's end.
 func (s *sweep) parts(n *dtree.Node) (steps []step, ends []int32, err error) {
-	steps, ends = make([]step, 0, 2*len(n.Values)), make([]int32, 0, len(n.Values)+len(n.Kids))
+	steps, ends = make([]step, 0, 2*len(n.Values)+1), make([]int32, 0, len(n.Values)+len(n.Kids)+1)
 	add := func(p profile, failure error) {
 		steps, err = append(steps, p.steps...), failure
 		ends = append(ends, int32(len(steps)))

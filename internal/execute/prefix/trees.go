@@ -9,6 +9,7 @@ import (
 	"github.com/pqsh/pqsh/internal/dtree"
 	"github.com/pqsh/pqsh/internal/execute/aggregate"
 	"github.com/pqsh/pqsh/internal/execute/solver"
+	"github.com/pqsh/pqsh/internal/meter"
 	"github.com/pqsh/pqsh/lineage"
 )
 
@@ -48,20 +49,26 @@ func (x *Index) Tree(w *solver.Worker, store *lineage.Store, t aggregate.Terms) 
 	}
 	slices.SortFunc(all, compareEvents)
 	sets, ok := x.byList(slices.Compact(all))
+	node := &dtree.Node{Kind: dtree.Combine, Monoid: t.Monoid}
 	var blocks dtree.Blocks
 	for i := 0; ok && i < len(sets); i++ {
 		var b block
-		list := sets[i][0].list
-		b, err = x.lists[list].block(w, t.Monoid.Op == dtree.Max, terms[list], sets[i])
+		l, own := x.lists[sets[i][0].list], terms[sets[i][0].list]
+		if b, err = l.block(w, t.Monoid.Op == dtree.Max, own, sets[i]); err == errNoShortcut {
+			var kid *dtree.Node
+			kid, err = l.chained(meter.NewTab(w.Ctx), t.Monoid, own)
+			b, node.Kids = block{}, append(node.Kids, kid)
+		}
 		if ok, err = applies(err); len(b.codes) > 0 {
 			blocks.Values, blocks.Probs = append(blocks.Values, b.codes...), append(blocks.Probs, b.probs...)
 			blocks.Ends, blocks.Rest = append(blocks.Ends, int32(len(blocks.Values))), append(blocks.Rest, b.rest)
 		}
 		doubt = doubt.Plus(b.doubt)
 	}
-	node := &dtree.Node{Kind: dtree.Combine, Monoid: t.Monoid}
 	if blocks.Values != nil {
 		node.More = &dtree.More{Blocks: blocks}
+	} else if len(node.Kids) == 1 {
+		node = node.Kids[0]
 	}
 	return node, doubt, ok, err
 }
