@@ -19,7 +19,7 @@ func forInfluence(p *plan.Plan, q *ast.Query) error {
 	}
 	const needs = "INFLUENCE needs a query with one number"
 	if len(calls) > 1 {
-		return fault.At(fault.Invalid, calls[1].Pos, needs+", but this has several summaries: keep one EXPECTED or PROBABILITY")
+		return fault.At(fault.Invalid, calls[1].Pos, needs+", but this has several summaries: keep one EXPECTED or PROBABILITY, and put any inside it in a subquery")
 	} else if f := calls[0].Func; f != plan.Expected && f != plan.Probability {
 		return fault.At(fault.Invalid, calls[0].Pos, needs+" that is an EXPECTED or a PROBABILITY, or else an answer's prob")
 	}

@@ -206,22 +206,25 @@ func (f *influenced) traceSummary(t *pctable.Table, g int) (err error) {
 		return err
 	}
 	call, w := s.stage.Summaries[0], f.solver.Alone()
+	var valueOf func(quantity int) *random.Value
+	valueOf = func(quantity int) *random.Value {
+		v := s.value(w, g, quantity)
+		v.Other, v.Evaluate = valueOf, s.evaluator(g)
+		return v
+	}
 	if ranges := s.groups[g].calls[0].ranges; ranges != nil {
-		if f.sum, err = s.value(w, g, call.Compared.Quantity).TraceRanges(f.tracer, ranges.Cuts, ranges.Holds); err != random.ErrNoCells {
+		if f.sum, err = valueOf(call.Compared.Quantity).TraceRanges(f.tracer, ranges.Cuts, ranges.Holds); err != random.ErrNoCells {
 			return err
 		}
 	}
-	evaluate := func(outcomes [][]value.Value) (results []value.Value, err error) {
-		err = s.evaluateEach(s.stage.Quantities[call.Quantity].SQL, func(own int) [][]value.Value {
-			return map[int][][]value.Value{g: outcomes}[own]
-		}, func(_ int, column *value.Column) {
-			for i := range column.Kinds {
-				results = append(results, column.At(i))
-			}
-		})
+	evaluate := func(outcomes [][]value.Value) (results []value.Value, _ error) {
+		rows, err := s.evaluator(g)(s.stage.Quantities[call.Quantity].SQL, outcomes)
+		for _, row := range rows {
+			results = append(results, row[0])
+		}
 		return results, err
 	}
-	v := s.value(w, g, call.Quantity)
+	v := valueOf(call.Quantity)
 	if call.Func == plan.Probability {
 		f.sum, err = v.TraceTruth(f.tracer, evaluate)
 		return err

@@ -31,8 +31,9 @@ type seed struct {
 }
 
 // share is the worth of a branch of a choice. It may be wrong by off, and its difference
-// from that of the last branch by skew.
-type share struct{ worth, off, skew float64 }
+// from that of the last branch by skew. Neither allows for the rounding or the doubt of the
+// part that is plain, which came through no probe.
+type share struct{ worth, plain, off, skew float64 }
 
 // back returns what each variable does to the sum of some roots.
 func (p *pass) back(store *lineage.Store, roots []root) *Sheet {
@@ -122,16 +123,16 @@ func (b *backward) throughLaw(g int32) {
 					b.worthOf(kid.gate)[i] += b.probs[at] * each
 				}
 			}
-			if b.shares[at].add(mean, off+b.off(mean)+b.rounding()*mean); kid.gate != none {
+			if b.shares[at].add(mean, off); kid.gate != none {
 				b.offs[kid.gate] += b.probs[at] * off
 			}
 		}
 	}
 }
 
-// add takes in a worth whose error has nothing to do with those of the other branches.
+// add takes in a plain worth, whose error has nothing to do with those of the other branches.
 func (s *share) add(worth, off float64) {
-	s.worth, s.off, s.skew = s.worth+worth, s.off+off, s.skew+off
+	*s = share{s.worth + worth, s.plain + worth, s.off + off, s.skew + off}
 }
 
 // throughWide passes on the worth of a gate that is not listed.
@@ -142,8 +143,8 @@ func (b *backward) throughWide(g int32, seeds []seed) {
 		if !b.gates[g].isPair() && !s.payoff.ofTerms() {
 			for k, kid := range b.span(g) {
 				at, mean := int(b.gates[g].from)+k, b.mean(kid.input, s.payoff)
-				worth := s.weight * mean.P
-				b.shares[at].add(worth, s.weight*mean.Radius()+s.off*mean.Hi+b.off(s.weight*mean.Hi)+b.rounding()*worth)
+				off := s.weight*mean.Radius() + s.off*mean.Hi
+				b.shares[at].add(s.weight*mean.P, off+b.off(off))
 				b.sow(kid.input, seed{s.payoff, s.weight * b.probs[at], s.off * b.probs[at]})
 			}
 			continue
@@ -172,14 +173,17 @@ func (b *backward) throughProbe(pr *probe, factor, factorOff float64, doubt dist
 	for _, op := range pr.ops {
 		for i := op.from; i < op.to && !op.isPair; i++ {
 			s, given := &b.shares[pr.origins[i]], pr.given[i]
-			s.add(factor*given, (math.Abs(factor)+factorOff)*(pr.offs[i]+inner.off(math.Abs(given)+pr.offs[i])))
-			s.off, s.skew = s.off+factorOff*math.Abs(given), s.skew+factorOff*math.Abs(given-pr.given[op.to-1])
+			off := (math.Abs(factor) + factorOff) * (pr.offs[i] + inner.off(math.Abs(given)+pr.offs[i]))
+			s.worth, s.off, s.skew = s.worth+factor*given, s.off+off+factorOff*math.Abs(given), s.skew+off+factorOff*math.Abs(given-pr.given[op.to-1])
 		}
 	}
 }
 
 // report gives the tally the shares of a choice by a variable.
 func (b *backward) report(t *tally, g int32, shares []share) {
+	for k, s := range shares {
+		shares[k].add(0, b.off(s.plain+s.off)+b.rounding()*s.plain)
+	}
 	last := shares[len(shares)-1]
 	worth := func(s share) dist.Estimate { return widened(dist.Exactly(s.worth), s.off) }
 	span := b.span(g)

@@ -3,7 +3,6 @@ package influence
 import (
 	"cmp"
 	"math"
-	"math/bits"
 	"slices"
 
 	"github.com/pqsh/pqsh/internal/conv"
@@ -31,9 +30,9 @@ const (
 	// fullDecay is as good as any more.
 	fullDecay = 42
 	// zoom is the ratio between the grids of two levels.
-	zoom = 16
+	zoom = 8
 	// finest is the most that a frequency times a level's grid may be, unless that is 1.
-	finest = 0.25
+	finest = 0.5
 	// clusterSize is the most long spokes that are bounded together.
 	clusterSize = 16
 )
@@ -43,7 +42,7 @@ const (
 func (p *pass) decay(pr *program, period, allowed float64) (bands []band) {
 	end := uint64(period/2) + 1
 	extend := func(to uint64, decay float64) {
-		decay = math.Floor(min(max(decay, 0), fullDecay))
+		decay = 2 * math.Floor(min(max(decay, 0), fullDecay)/2)
 		for from := uint64(0); ; {
 			if n := len(bands); n > 0 {
 				last := &bands[n-1]
@@ -59,24 +58,40 @@ func (p *pass) decay(pr *program, period, allowed float64) (bands []band) {
 		}
 	}
 	spokes := pr.spokes()
-	if weightOf(spokes) < 2 || period/2 < min(allowed, leastFrequencies) {
+	if weightOf(spokes) < floors[len(floors)-1] || period/2 < min(allowed, leastFrequencies) {
 		extend(end, 0)
 		return bands
 	}
-	points := int(min(period, 1<<18, float64(max(1<<10, uint64(64)<<bits.Len(uint(len(spokes)))))))
-	fft := fourier.NewFFT(points)
-	for grid := uint64(period) / uint64(points); p.afford(100*float64(points), 0); grid = max(grid/zoom, 1) {
+	// A level has points enough for most of the spokes, if the time allows.
+	atLeast := func(x float64) float64 { return math.Exp2(math.Ceil(math.Log2(max(x, 1)))) }
+	fewest := min(period, 1<<16, atLeast(max(1<<10, 16*float64(len(spokes)))))
+	most, long := min(1<<21, atLeast(allowed*pr.time()/400)), spokes[len(spokes)*4/5].distance
+	var fft *fourier.FFT
+	for grid, unsure := uint64(period/fewest), 0.0; unsure <= allowed; grid = max(grid/zoom, 1) {
+		points := int(min(max(min(atLeast(4*float64(long/grid)), most), fewest), period/float64(grid)))
+		if !p.afford(60*float64(points), 3*points) {
+			break
+		} else if fft == nil || fft.Len() != points {
+			fft = fourier.NewFFT(points)
+		}
 		bins, perBin := int(finest/(2*math.Pi)*float64(points)), uint64(period)/uint64(points)/grid
 		if grid == 1 {
 			bins = points / 2
 		}
+		from := len(bands)
 		for bin, decay := range levelDecay(fft, spokes, grid, bins) {
 			extend(uint64(bin+1)*perBin+1, decay)
+		}
+		for _, b := range bands[from:] {
+			if b.decay < floors[len(floors)-1] {
+				unsure += float64(b.to - b.from)
+			}
 		}
 		if grid == 1 {
 			break
 		}
 	}
+	extend(end, 0)
 	return bands
 }
 

@@ -26,7 +26,7 @@ import (
 type Tracer struct {
 	Ctx   context.Context
 	Store *lineage.Store
-	// Margin is aimed at for each number. Its relative part is aimed at for each change too.
+	// Margin is aimed at for each number. A change aims for a hundredth of itself, or its relative part if that is more.
 	Margin dist.Margin
 	// Evidence is formulas. Every number counts the worlds in which one fails as 0.
 	Evidence []lineage.Expr
@@ -233,18 +233,22 @@ func (s *Sheet) narrowChanges(opposite *Sheet) {
 	}
 }
 
-// judge returns the radius of a sheet's least sure number, and whether all are within the margin.
+// judge returns the radius of a sheet's least sure number, and whether all are within the
+// margin. One change in twenty may fall short, as those of the least rows can at any effort.
 func (t Tracer) judge(s *Sheet) (widest float64, within bool) {
 	within = true
+	loose := 0
 	for _, e := range s.effects {
 		for _, side := range []dist.Estimate{e.Present, e.Absent} {
 			if !side.Exact() {
 				widest, within = max(widest, side.Radius()), within && t.Margin.Holds(side)
 			}
 		}
-		within = within && (e.Exact() || dist.Margin{Absolute: math.Inf(1), Relative: t.Margin.Relative}.Holds(e.Change))
+		if !e.Exact() && e.Change.Radius() > max(t.Margin.Relative, dist.DefaultRelative)*math.Abs(e.Change.P) {
+			loose++
+		}
 	}
-	return widest, within
+	return widest, within && 20*loose <= len(s.effects)
 }
 
 // Exact reports whether both numbers are, which makes their difference so too.

@@ -134,7 +134,7 @@ func Ratio(a, b dist.Estimate) dist.Estimate {
 
 // Rounded returns a number without the digits that lie far within its bounds.
 func Rounded(e dist.Estimate) float64 {
-	place := math.Ceil(math.Log10(e.Radius() / 20))
+	place := math.Ceil(math.Log10(max(e.Radius()/20, min(e.Radius(), 1e-12*math.Abs(e.P)))))
 	switch {
 	case e.Lo <= 0 && 0 <= e.Hi && math.Abs(e.P) < e.Radius()/4:
 		return 0

@@ -178,12 +178,15 @@ func (v *inversion) weights(k uint64) (tail, bell complex128) {
 	return kernel / z, scaled(kernel, 0.5*area)
 }
 
+// floors are the decays from which a plan may leave frequencies out.
+var floors = []float64{36, 28, 22, 16, 12, 8}
+
 // choose picks the bands to sum, which may have so many frequencies, and sets the blur. It
 // returns them, and a bound on what the others add, as a share of Chernoff's bound.
 func (v *inversion) choose(bands []band, allowed float64) (chosen []band, left float64) {
 	least, bestBlur := math.Inf(1), 0.0
 	left = least
-	for _, floor := range []float64{36, 28, 22, 17, 13, 9} {
+	for _, floor := range floors {
 		var picked, others []band
 		room := uint64(allowed)
 		v.blur = 0

@@ -47,13 +47,16 @@ func constantly(t influence.Tracer, number float64) addend {
 // TraceRanges returns the sheet of the value's lying in some of the ranges that cuts make,
 // the last of which is NULL. It returns ErrNoCells if the value must be listed for that.
 func (v *Value) TraceRanges(t influence.Tracer, cuts []aggregate.Cut, holds []bool) (*influence.Sheet, error) {
-	if err := v.prepare(); err != nil {
+	f, err := v.traceable()
+	if err != nil {
 		return nil, err
 	}
 	switch c, a := v.coded, v.average; {
+	case f != nil:
+		return f.traceRanges(t, cuts, holds)
 	case c != nil && c.Numeric && (c.Slack == 0 || len(c.Conds) > tuning.Of(t.Ctx).FewRows):
 		return c.traceRanges(t, cuts, holds)
-	case a != nil && len(cuts) > 0 && len(a.pairs.Conds) > tuning.Of(t.Ctx).FewRows:
+	case a != nil && !a.pairs.Unruly && len(cuts) > 0 && len(a.pairs.Conds) > tuning.Of(t.Ctx).FewRows:
 		return a.traceRanges(t, cuts, holds)
 	}
 	return nil, ErrNoCells
@@ -138,14 +141,22 @@ func (v *Value) TraceTruth(t influence.Tracer, evaluate Evaluator) (*influence.S
 // TraceMean returns the sheet of the value's mean, with NULL counting as 0, and that of its
 // not being NULL, unless it never is.
 func (v *Value) TraceMean(t influence.Tracer, evaluate Evaluator) (sum, mass *influence.Sheet, err error) {
-	if err := v.prepare(); err != nil {
-		return nil, nil, err
+	f, err := v.traceable()
+	var knots []knot
+	var middle int
+	if f != nil && err == nil {
+		knots, middle, err = f.knots()
 	}
 	switch c, a := v.coded, v.average; {
+	case err != nil:
+		return nil, nil, err
+	case knots != nil:
+		sum, err = f.traceKnots(t, knots, middle)
+		return sum, nil, err
 	case c != nil && c.IsSum():
 		sum, err = c.traceMean(t)
 		return sum, nil, err
-	case a != nil:
+	case a != nil && !a.pairs.Unruly:
 		return a.traceMean(t)
 	}
 	return v.traceListed(t, evaluate)
