@@ -70,7 +70,7 @@ type Thresholds struct {
 	EvidenceWorlds int
 	// StretchRows is the fewest rows of a rank's lineage that one count stands in for.
 	StretchRows int
-	// SweepCells is the most rows times totals that a running sum is swept for, before it is rounded.
+	// SweepCells is the work on the cells of laws that a running sum may take, before it is rounded.
 	SweepCells int
 	// Lifting is how much of a simulation is done outside the single worlds: with 2,
 	// joins run once and kernels add up; with 1, joins run once; with 0, nothing is.
@@ -88,7 +88,7 @@ var Default = Thresholds{
 	TrialWork: 4_000_000, ImpatientWork: 600_000_000, ImpatientRows: 1 << 24, SampleSteps: 2e9,
 	ExactTime: 2e9, BoundsTime: 2e6, QuickTime: 1e6,
 	SmallLaw: 1 << 12, FewTerms: 256, ManyKids: 1 << 10, ChunkRows: 1 << 11, FewBranches: 8,
-	FewWorlds: 1 << 12, StretchRows: 256, SweepCells: 1 << 29, EvidenceWorlds: 256, Lifting: 2, ClosureRows: 2_000_000,
+	FewWorlds: 1 << 12, StretchRows: 256, SweepCells: 3 << 29, EvidenceWorlds: 256, Lifting: 2, ClosureRows: 2_000_000,
 }
 
 // Shrunk returns small thresholds. Each seed shrinks a different choice of them,
