@@ -116,6 +116,8 @@ func (u *unlisting) stage(stage, form *plan.Stage, isAnswer bool) {
 		}
 	case plan.Group:
 		u.group(stage, form, isAnswer, columns, kept)
+	case plan.Window:
+		u.window(stage, form, columns, kept)
 	case plan.Merge, plan.Except, plan.Intersect, plan.Membership:
 	default: // whose SQL may have been printed for other purposes
 		for _, read := range u.beneath(stage) {
@@ -133,7 +135,7 @@ func (u *unlisting) stage(stage, form *plan.Stage, isAnswer bool) {
 			switch {
 			case !kept[c] || columns[c].origins == nil:
 				e = l.plain(e)
-			case stage.Rule == plan.Group: // so that it does not pass for text that is added
+			case stage.Rule == plan.Group || stage.Rule == plan.Window: // so that it does not pass for text that is added
 				e = &ast.Expr{Kind: ast.Cast, Text: "BLOB", Args: []*ast.Expr{l.text(e)}}
 			default:
 				e = l.text(e)
@@ -179,9 +181,26 @@ func (u *unlisting) group(stage, form *plan.Stage, isAnswer bool, columns []symb
 	}
 }
 
+// window lets the first sort key of a Window stage stay symbolic, if all that it finds is each row's place.
+func (u *unlisting) window(stage, form *plan.Stage, columns []symbolic, kept []bool) {
+	o := stage.Ordering
+	call := o.Calls[0]
+	if len(o.Calls) > 1 || call.Form != plan.Place || call.Unused || len(call.Order) == 0 {
+		return
+	}
+	key := call.Order[0].Column
+	isKey := func(other plan.Order) bool { return other.Column == key }
+	if columns[key].origins == nil || slices.Contains(slices.Concat(o.Passed, call.Partition), key) || slices.ContainsFunc(slices.Concat(call.Order[1:], call.Ties), isKey) {
+		return
+	}
+	form.Aggregates = slices.Clone(stage.Aggregates)
+	form.Aggregates[0].Unlisted, kept[key] = true, true
+	u.tables[stage.Name][plan.ColumnName(len(o.Passed)+1)] = symbolic{columns[key].origins, true} // the rows have no one order
+}
+
 // countedRows gives COUNT(*) a column to count, if the stage is to have rows added for the terms of sums.
 func countedRows(stage *plan.Stage, width int) (columns []*ast.Expr) {
-	if stage.Unlisted || !slices.ContainsFunc(stage.Aggregates, func(a plan.Aggregate) bool { return a.Unlisted }) {
+	if stage.Unlisted || stage.Rule != plan.Group || !slices.ContainsFunc(stage.Aggregates, func(a plan.Aggregate) bool { return a.Unlisted }) {
 		return nil
 	}
 	for i, a := range stage.Aggregates {

@@ -1,6 +1,7 @@
 package execute
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/pqsh/pqsh/internal/dist"
@@ -8,6 +9,7 @@ import (
 	"github.com/pqsh/pqsh/internal/execute/pctable"
 	"github.com/pqsh/pqsh/internal/execute/unlisted"
 	"github.com/pqsh/pqsh/internal/fault"
+	"github.com/pqsh/pqsh/internal/meter"
 	"github.com/pqsh/pqsh/internal/plan"
 	"github.com/pqsh/pqsh/internal/storage"
 	"github.com/pqsh/pqsh/internal/tuning"
@@ -118,4 +120,47 @@ func (q *Query) compare(t *pctable.Table, out *output) ([]storage.Type, error) {
 		out.add(truth.Null, text, []value.Value{{}})
 	}
 	return []storage.Type{{Affinity: storage.Text}, numeric}, err
+}
+
+// rankUnlisted finds the cases of a place in the order of values that are not listed.
+func (w *window) rankUnlisted() error {
+	others := slices.Concat(w.partitionKeys(), w.Order[1:])
+	sharing := w.Frame.Peers && len(w.Order) == 1
+	if !w.Frame.Peers {
+		others = append(others, w.Ties...)
+	}
+	compare := w.comparing(others)
+	if err := meter.Sort(w.ctx, w.sorted, func(a, b int32) int { return cmp.Or(compare(a, b), cmp.Compare(a, b)) }); err != nil {
+		return err
+	} else if !sharing && len(w.runs(w.sorted, others)) < len(w.sorted) {
+		return unlisted.ErrMustList
+	}
+	for _, partition := range w.runs(w.sorted, w.partitionKeys()) {
+		place := func(ahead int) value.Value { return value.Int(int64(ahead + 1)) }
+		var bounds []int
+		for ahead := 1; ahead < len(partition); ahead++ {
+			if before, own := place(ahead-1), place(ahead); (w.exact || w.rangeOf(before) != w.rangeOf(own)) && (w.wants(before) || w.wants(own)) {
+				bounds = append(bounds, ahead)
+			}
+		}
+		var contest unlisted.Contest
+		var err error
+		if bounds != nil {
+			contest, err = w.unlisted.Rank(gatherRows(w.rows, partition), w.Order[0], sharing, bounds)
+		}
+		for i := 0; i < len(partition) && err == nil; i++ {
+			for k, ahead := range append([]int{0}, bounds...) {
+				if own := (windowCase{w.rows.Conds[partition[i]], place(ahead)}); w.wants(own.value) {
+					if bounds != nil {
+						own.cond = contest[i][k]
+					}
+					w.cases[partition[i]] = append(w.cases[partition[i]], own)
+				}
+			}
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }

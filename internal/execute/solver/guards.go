@@ -237,7 +237,7 @@ func (t *Tree) byChances(absolute float64) (bool, error) {
 	defer w.shareBudget(len(each))()
 	node, own := &dtree.Node{Kind: dtree.Combine, Monoid: t.terms.Monoid}, dist.Doubt{}
 	for i, cond := range t.terms.Conds {
-		chance, err := w.chanceOf(just(cond), share(t.margin, float64(len(each))))
+		chance, err := w.chanceOf(just(cond), eachOf(t.margin, len(each)))
 		if err != nil {
 			return false, err
 		}

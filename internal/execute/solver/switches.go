@@ -154,13 +154,21 @@ func (x *breadth) add(n *dtree.Node) {
 
 // bounded returns the tree without them, and its doubt, which is within a margin.
 func (s *switches) bounded(root *dtree.Node, margin dist.Margin) (*dtree.Node, dist.Doubt, error) {
-	s.margin = margin.Scaled(1 / float64(max(s.beneath[root], 1)))
+	s.margin = eachOf(margin, max(s.beneath[root], 1))
 	wanted := ofTrue
 	if root.Monoid != nil {
 		wanted = ofBoth
 	}
 	result := s.replace(root, wanted)
 	return result.Node, result.doubt, s.err
+}
+
+// eachOf returns the margin for each of so many probabilities that a number rests on. Few of
+// them use up their relative part, and it is dear for those that do, so that has a floor.
+func eachOf(margin dist.Margin, parts int) dist.Margin {
+	each := share(margin, float64(parts))
+	each.Relative = max(each.Relative, min(margin.Relative, dist.MeanRelative))
+	return each
 }
 
 func (s *switches) replace(n *dtree.Node, wanted aim) doubtful {

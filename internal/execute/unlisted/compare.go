@@ -238,11 +238,11 @@ func (vs *Values) extremeExceeds(extreme, other *number, first bool) (Truth, err
 	if at := slices.IndexFunc(extreme.members, func(m member) bool { return vs.isMember(m, other) }); at >= 0 && !some {
 		return vs.sure(false, other.guards...), nil
 	} else if at >= 0 && len(extreme.members) > 1 {
-		if c, err := vs.contest(extreme.members, extreme.least, Shared, []int{1}); err != errRelated {
+		if c, err := vs.contest(extreme.members, rules{least: extreme.least, bounds: []int{1}}); err != errRelated {
 			if err != nil {
 				return unknown, err
 			}
-			return Truth{c.Tests[at][1], c.Tests[at][0], vs.notNull(other).Not()}, nil
+			return Truth{c[at][1], c[at][0], vs.notNull(other).Not()}, nil
 		}
 	}
 	var witnesses []lineage.Expr

@@ -4,106 +4,155 @@ import (
 	"fmt"
 	"math/big"
 	"slices"
-	"sort"
-	"sync"
 
 	"github.com/pqsh/pqsh/internal/dist"
-	"github.com/pqsh/pqsh/internal/dtree"
-	"github.com/pqsh/pqsh/internal/execute/pctable"
+	"github.com/pqsh/pqsh/internal/execute/aggregate"
 	"github.com/pqsh/pqsh/internal/fault"
+	"github.com/pqsh/pqsh/internal/plan"
 	"github.com/pqsh/pqsh/lineage"
 )
 
-// Ties says which of two equal values is ahead.
-type Ties uint8
+// ties says which of two equal values is ahead.
+type ties uint8
 
 // Neither is, the earlier is, or each is ahead of the other.
 const (
-	Shared Ties = iota
-	Earlier
-	Mutual
+	shared ties = iota
+	earlier
+	mutual
 )
 
-// Contest is the places of some values among each other.
-type Contest struct {
-	// Tests[i][k] says that value i is there and is not NULL, and that the number of those ahead
-	// of it is in the k-th of the ranges that some bounds make, each of which starts one.
-	Tests [][]lineage.Expr
+// rules say who is ahead in a contest, and which places are told apart.
+type rules struct {
+	least bool // if the least value is first, and not the largest
+	ties  ties
+	// nulls is 1 if a NULL is ahead of all values, -1 if it is behind them, and 0 if it is not in the contest.
+	nulls int64
+	// bounds are numbers of runners ahead, each of which starts a range.
+	bounds []int
 }
+
+// oneWinner reports whether all that is asked is who is first, and no two can be.
+func (r rules) oneWinner() bool { return r.ties == earlier && slices.Equal(r.bounds, []int{1}) }
+
+// Contest has, for each of some values and each range of places, the lineage of its being there.
+type Contest [][]lineage.Expr
 
 type contestKey struct {
-	first  *member
-	least  bool
-	ties   Ties
-	bounds string
+	first *member
+	rules string
 }
 
-// runner is a value as a sum of codes and an offset, in a unit that all share. It is absent if it has no rows.
+// runner is a value as a sum of codes and an offset, in a unit that all share. Where null
+// holds, it has no rows and its code is nullCode. Otherwise it is absent if it has no rows.
 type runner struct {
 	conds         []lineage.Expr
 	codes         []int64
 	offset, slack int64
+	null          lineage.Expr
+	nullCode      int64
 }
 
 var errRelated = fault.New(fault.TooLarge, "the groups that are ranked share too many rows")
 
-// contest returns that of some members, in which the largest is first, or else the least.
-// It is refused with errRelated unless they are independent, given a few variables.
-func (vs *Values) contest(members []member, least bool, ties Ties, bounds []int) (c *Contest, err error) {
-	key := contestKey{&members[0], least, ties, fmt.Sprint(bounds)}
+// mostRanked limits the runners times the square of the places that are told apart.
+const mostRanked = 1 << 18
+
+// Rank returns the contest of the values in a column of some rows, by a sort key. Those that tie
+// share a place, or else are in the order of the rows. Each bound starts a range of the number ahead.
+func (vs *Values) Rank(rows *aggregate.Rows, key plan.Order, sharing bool, bounds []int) (Contest, error) {
+	r := rules{least: !key.Descending, ties: earlier, nulls: 1, bounds: bounds}
+	if sharing {
+		r.ties = shared
+	}
+	if key.NullsLast {
+		r.nulls = -1
+	}
+	members, listing := make([]member, len(rows.Conds)), 0.0
+	for i, gate := range rows.Conds {
+		n, err := vs.numberOf(rows.Args[key.Column].At(i))
+		if err != nil {
+			return nil, err
+		} else if n.isNull() {
+			n = &number{constant: new(big.Rat), guards: []lineage.Expr{lineage.False}}
+		}
+		members[i], listing = member{n, gate}, listing+listed(n)
+	}
+	if last := bounds[len(bounds)-1]; len(members)*last*last > mostRanked {
+		return nil, ErrMustList
+	}
+	vs.Listing = max(vs.Listing, listing*listing)
+	return vs.contest(members, r)
+}
+
+// contest returns that of some members. It is refused with errRelated unless they are
+// independent, given a few variables.
+func (vs *Values) contest(members []member, rules rules) (c Contest, err error) {
+	key := contestKey{&members[0], fmt.Sprint(rules)}
 	if c, known := vs.contests[key]; c != nil {
 		return c, nil
 	} else if known || vs.Evidence {
 		return nil, errRelated
 	}
 	vs.contests[key] = nil
-	runners, err := vs.runners(members, least)
+	runners, err := vs.runners(members, rules)
 	if err != nil {
 		return nil, err
 	}
-	places, err := vs.places(runners, ties, bounds)
+	places, err := vs.places(runners, rules)
 	if err != nil {
 		return nil, err
 	}
-	r := &race{runners: runners, ties: ties, bounds: bounds}
-	for i, own := range runners {
-		r.conds, r.codes = append(r.conds, own.conds...), append(r.codes, own.codes...)
-		r.owners = append(r.owners, slices.Repeat([]int{i}, len(own.conds))...)
-	}
-	c, inherited := &Contest{}, vs.solver.DoubtOf(r.conds)
-	for i, m := range members {
-		law, doubt := dist.LawOf(places[i])
-		first := r.define(vs.store, i, law)
+	r := newRace(runners, rules)
+	inherited := vs.solver.DoubtOf(r.conds)
+	define := func(outcomes []dist.Estimate, cell func([]score) int) (tests []lineage.Expr) {
+		law, doubt := dist.LawOf(outcomes)
+		first := r.define(vs.store, law, cell)
 		vs.solver.Distrust(vs.store.Unit(first), doubt.Plus(inherited))
-		tests := make([]lineage.Expr, len(bounds)+1)
-		for k := range tests {
-			tests[k] = first.Sibling(k)
-			vs.solver.Know(tests[k], inherited.Widen(places[i][k]))
-			vs.solver.Imply(tests[k], vs.store.And(m.guards...))
+		for k, chance := range outcomes[:len(outcomes)-1] {
+			tests = append(tests, first.Sibling(k))
+			vs.solver.Know(tests[k], inherited.Widen(chance))
 		}
-		c.Tests = append(c.Tests, tests)
+		return tests
+	}
+	for i, m := range members {
+		c = append(c, define(places[i], func(scores []score) int { return r.place(i, scores) }))
+		for _, test := range c[i] {
+			if rules.nulls == 0 {
+				vs.solver.Imply(test, vs.store.And(m.guards...))
+			}
+		}
+	}
+	if rules.oneWinner() { // as the cells of one aggregate, its tests are seen to exclude each other
+		var wins []dist.Estimate
+		for _, own := range places[:len(members)] {
+			wins = append(wins, own[0])
+		}
+		for i, test := range define(append(wins, places[len(members)][0]), r.winner) {
+			c[i][0] = test
+		}
 	}
 	vs.contests[key] = c
 	return c, nil
 }
 
-func (vs *Values) runners(members []member, least bool) (runners []runner, err error) {
+func (vs *Values) runners(members []member, rules rules) (runners []runner, err error) {
 	numbers := make([]*number, len(members))
 	for i, m := range members {
 		if numbers[i], err = m.linear(); err != nil {
 			return nil, err
-		} else if least {
+		} else if rules.least {
 			numbers[i] = numbers[i].scaled(big.NewRat(-1, 1))
 		}
 	}
-	unit := unitOf(numbers...)
+	unit, beyond := unitOf(numbers...), int64(0)
 	for i, n := range numbers {
 		s, err := scaleOf(n, unit)
 		if err != nil {
 			return nil, err
 		}
 		offset := new(big.Rat).Quo(n.constant, unit)
-		own := runner{codes: s.codes(false), offset: new(big.Int).Div(offset.Num(), offset.Denom()).Int64(), slack: s.slack}
+		own := runner{codes: s.codes(false), offset: new(big.Int).Div(offset.Num(), offset.Denom()).Int64(), slack: s.slack, null: lineage.False}
 		if !offset.IsInt() {
 			own.slack++
 		}
@@ -111,179 +160,23 @@ func (vs *Values) runners(members []member, least bool) (runners []runner, err e
 		if own.conds = conds; marker != lineage.False {
 			own.conds, own.codes = append(conds, marker), append(own.codes, 0)
 		}
-		runners = append(runners, own)
+		if rules.nulls != 0 {
+			own.null = vs.store.And(members[i].gate, vs.store.And(n.guards...).Not())
+		}
+		least, most := own.extent()
+		runners, beyond = append(runners, own), max(beyond, rules.nulls*(least+own.offset), rules.nulls*(most+own.offset))
+	}
+	for i := range runners {
+		runners[i].nullCode = rules.nulls*(beyond+1) - runners[i].offset
 	}
 	return runners, nil
 }
 
-// race is the lineage of a contest. A runner's place is an aggregate of the rows of all, whose
-// elements are the sums so far. Its law is known, so it is opened only beside its own rows.
-type race struct {
-	runners []runner
-	ties    Ties
-	bounds  []int
-	// For each row.
-	conds  []lineage.Expr
-	codes  []int64
-	owners []int
-
-	// An element below len(conds) is that row, and the others are here.
-	mu       sync.Mutex
-	elements [][]score
-	numbers  map[string]int64
-}
-
-// score is the sum of a runner's rows. An element has them in the order of runners.
-type score struct {
-	runner int
-	sum    int64
-}
-
-// cellShift puts the cell of an element above its number, in its code.
-const cellShift = 40
-
-// define returns the first test of a runner's place. The last is for its absence.
-func (r *race) define(store *lineage.Store, i int, law []float64) lineage.Expr {
-	a := &lineage.Aggregate{Conds: r.conds, Law: law, Monoid: &dtree.Monoid{Op: dtree.Other, Add: func(a, b int64) int64 {
-		number, scores := r.add(a&(1<<cellShift-1), b&(1<<cellShift-1))
-		return r.cell(i, scores)<<cellShift | number
-	}}}
-	for k := range int64(len(law)) {
-		a.Cells = append(a.Cells, dtree.Cell{Lo: k << cellShift, Hi: (k+1)<<cellShift - 1, Empty: int(k) == len(law)-1})
+// extent returns codes between which its sum is sure to lie.
+func (r runner) extent() (least, most int64) {
+	least, most = -r.slack, r.slack
+	for _, code := range r.codes {
+		least, most = least+min(code, 0), most+max(code, 0)
 	}
-	return store.Defer(a, func() []int64 {
-		codes, alone := make([]int64, len(r.conds)), r.cell(i, []score{{runner: i}})
-		for row, owner := range r.owners {
-			if codes[row] = int64(len(law)-1)<<cellShift | int64(row); owner == i {
-				codes[row] = alone<<cellShift | int64(row)
-			}
-		}
-		return codes
-	})
-}
-
-func (r *race) add(a, b int64) (number int64, scores []score) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	for _, number := range []int64{a, b} {
-		if number < int64(len(r.conds)) {
-			scores = append(scores, score{r.owners[number], r.codes[number]})
-		} else {
-			scores = append(scores, r.elements[number-int64(len(r.conds))]...)
-		}
-	}
-	slices.SortFunc(scores, func(a, b score) int { return a.runner - b.runner })
-	for i := len(scores) - 1; i > 0; i-- {
-		if scores[i].runner == scores[i-1].runner {
-			scores[i-1].sum += scores[i].sum
-			scores = slices.Delete(scores, i, i+1)
-		}
-	}
-	key := fmt.Sprint(scores)
-	number, known := r.numbers[key]
-	if r.numbers == nil {
-		r.numbers = map[string]int64{}
-	}
-	if !known {
-		number = int64(len(r.conds) + len(r.elements))
-		r.numbers[key], r.elements = number, append(r.elements, scores)
-	}
-	return number, scores
-}
-
-// cell returns that of a runner's place among some scores.
-func (r *race) cell(i int, scores []score) int64 {
-	at := slices.IndexFunc(scores, func(s score) bool { return s.runner == i })
-	if at < 0 {
-		return int64(len(r.bounds) + 1)
-	}
-	ahead, own := 0, scores[at].sum+r.runners[i].offset
-	for _, s := range scores {
-		other := s.sum + r.runners[s.runner].offset
-		if s.runner != i && (other > own || other == own && (r.ties == Mutual || r.ties == Earlier && s.runner < i)) {
-			ahead++
-		}
-	}
-	return int64(sort.SearchInts(r.bounds, ahead+1))
-}
-
-// duel is a comparison of two values: that a rival is ahead of a runner.
-type duel struct {
-	rival, runner *number
-	ties          Ties
-}
-
-func (vs *Values) noteDuel(exceeds Truth, a, b *number) {
-	vs.duels[exceeds.True], vs.duels[exceeds.False] = duel{a, b, Shared}, duel{b, a, Mutual}
-	delete(vs.duels, lineage.True)
-	delete(vs.duels, lineage.False)
-}
-
-// Contested returns the rows that a subquery finds. If each says that another value is ahead of
-// one and the same, as in a NOT EXISTS for the largest, a test of their contest stands for them
-// all. Nil Values have none.
-func (vs *Values) Contested(variants []pctable.Variant) []pctable.Variant {
-	for i := 0; vs != nil && i < len(variants); i++ {
-		variants[i].Conds = vs.contested(variants[i].Conds)
-	}
-	return variants
-}
-
-func (vs *Values) contested(conds []lineage.Expr) []lineage.Expr {
-	var duels []duel
-	for _, cond := range conds {
-		parts := []lineage.Expr{cond}
-		if _, whole := vs.duels[cond]; !whole && cond.Is(lineage.Conjunction) {
-			parts = vs.store.Parts(cond)
-		}
-		for _, part := range parts {
-			d, ok := vs.duels[part]
-			if ok && d.rival.identity() != d.runner.identity() && !slices.ContainsFunc(parts, func(e lineage.Expr) bool {
-				return e != part && len(vs.needs(e, joined(d.rival.guards, d.runner.guards))) > 0
-			}) {
-				duels = append(duels, d)
-				break
-			}
-		}
-	}
-	for _, least := range []bool{false, true} {
-		if len(duels) < max(len(conds), 2) {
-			break
-		}
-		field, own := map[string]*number{}, ""
-		for i, d := range duels {
-			if least {
-				d.rival, d.runner = d.runner, d.rival
-			}
-			if i == 0 {
-				own = d.runner.identity()
-			} else if d.runner.identity() != own || d.ties != duels[0].ties {
-				field = nil
-				break
-			}
-			field[own], field[d.rival.identity()] = d.runner, d.rival
-		}
-		if field == nil {
-			continue
-		}
-		members, at := vs.field(field, own)
-		if c, err := vs.contest(members, least, duels[0].ties, []int{1}); err == nil {
-			return c.Tests[at][1:2:2]
-		}
-	}
-	return conds
-}
-
-// field returns the one list of members for some numbers, by identity, and the place of one in it.
-func (vs *Values) field(numbers map[string]*number, own string) ([]member, int) {
-	var names []string
-	for name := range numbers {
-		names = append(names, name)
-	}
-	slices.Sort(names)
-	key := fmt.Sprintf("%q", names)
-	for i := len(vs.fields[key]); i < len(names); i++ {
-		vs.fields[key] = append(vs.fields[key], member{numbers[names[i]], lineage.True})
-	}
-	return vs.fields[key], slices.Index(names, own)
+	return least, most
 }

@@ -17,6 +17,8 @@ type grid struct {
 	edges []int64
 	// tails[e][i] bounds the probability that runner i is there, with a value from edge e on.
 	tails [][]dist.Estimate
+	// allowed is the radius that each runner's places are to have.
+	allowed []float64
 }
 
 const (
@@ -24,37 +26,59 @@ const (
 	firstCells, mostParts = 64, 32
 	// mostTails limits the edges times the runners, and finestTail how well a tail is to be known.
 	mostTails, finestTail = 1 << 23, 1e-6
-	// likelyPlace is the least probability of a place for whose relative margin the grid is refined.
-	likelyPlace = 0.005
+	// mostSteps limits those times the square of the places, to about a second's work.
+	mostSteps = 2e9
+	// mostRounds ends the refining, once the absolute margin is met.
+	mostRounds = 7
+	// likelyPlace is the least probability of a place for whose relative margin the grid is refined,
+	// and rarePlace that of the first place on lattices, where small probabilities keep their digits.
+	likelyPlace, rarePlace = 0.005, 1e-6
 )
 
 // onGrid is standings within a margin. It cuts the cells in which the bounds lose most,
 // and asks more of the tails once those no longer matter.
-func onGrid(ctx context.Context, field []entrant, t *tally, ties Ties, bounds []int, margin dist.Margin) ([][]dist.Estimate, error) {
+func onGrid(ctx context.Context, field []entrant, t *tally, rules rules, margin dist.Margin) ([][]dist.Estimate, error) {
 	if margin.Absolute == 0 {
 		return nil, ErrMustList
 	}
 	lo, hi := int64(math.MaxInt64), int64(math.MinInt64)
 	for _, e := range field {
 		least, most := e.extent()
+		if e.nullChance > 0 {
+			least, most = min(least, e.nullCode), max(most, e.nullCode)
+		}
 		lo, hi = min(lo, least+e.offset), max(hi, most+e.offset+1)
 	}
 	g, within := &grid{field: field}, margin.Absolute/8
 	fresh := append(cutInto(nil, lo, hi, firstCells), lo, hi)
 	var best [][]dist.Estimate
-	for len(g.edges)+len(fresh) <= mostTails/len(field) {
+	likely, floor := likelyPlace, likelyPlace
+	if len(rules.bounds) > 1 { // whose places are differences, with no digits to gain
+		likely, floor = 1, 1
+	} else if !slices.ContainsFunc(field, func(e entrant) bool { return e.lattice == nil }) {
+		floor = rarePlace
+	}
+	g.allowed = slices.Repeat([]float64{margin.Absolute}, len(field))
+	for round := 0; (len(g.edges)+len(fresh))*len(field) <= min(mostTails, mostSteps/(t.most*t.most)) && (best == nil || round < mostRounds); round++ {
 		if err := g.add(ctx, fresh, within); fault.Is(err, fault.TooLarge) && best != nil {
 			break
 		} else if err != nil {
 			return nil, err
 		}
-		places, losses, err := g.integrate(ctx, t, ties, bounds)
+		places, losses, err := g.integrate(ctx, t, rules)
 		if err != nil {
 			return nil, err
 		}
-		excess, widest, lost, roots := 0.0, 0.0, 0.0, 0.0
-		for _, place := range slices.Concat(places...) {
-			excess, widest = max(excess, place.Radius()/margin.At(max(place.Lo, likelyPlace))), max(widest, place.Radius())
+		var excess, widest, wins, lost, roots float64
+		for i, own := range places {
+			for _, place := range own {
+				excess, widest = max(excess, place.Radius()/margin.At(max(place.Lo, likely))), max(widest, place.Radius())
+			}
+			g.allowed[i] = margin.At(max(own[0].P, floor))
+			excess, wins = max(excess, own[0].Radius()/g.allowed[i]), wins+own[0].Radius()
+		}
+		if rules.oneWinner() { // any set of whom may be asked about
+			excess = max(excess, wins/(1.5*margin.Absolute))
 		}
 		if widest <= margin.Absolute {
 			best = places
@@ -67,8 +91,8 @@ func onGrid(ctx context.Context, field []entrant, t *tally, ties Ties, bounds []
 		}
 		// A cell that is cut in n parts loses 1/n as much, so the fewest cuts go by the roots of the losses.
 		fresh = nil
-		for c := 0; c < len(losses) && lost > margin.Absolute/4; c++ {
-			parts := math.Sqrt(losses[c]) * roots / max(lost/excess/1.5, min(lost/2, margin.Absolute))
+		for c := 0; c < len(losses) && (lost > 2*excess || round < 2); c++ {
+			parts := math.Sqrt(losses[c]) * roots / min(lost/2, max(lost/excess/1.5, 1))
 			fresh = cutInto(fresh, g.edges[c], g.edges[c+1], int64(min(math.Ceil(parts), mostParts)))
 		}
 		if fresh == nil {
@@ -111,7 +135,10 @@ func (g *grid) add(ctx context.Context, edges []int64, within float64) error {
 		}
 		found, err := own.tails(ctx, shifted, within)
 		for e, tail := range found {
-			tails[e][i] = tail
+			if shifted[e] <= own.nullCode {
+				tail = tail.Plus(dist.Exactly(own.nullChance))
+			}
+			tails[e][i] = tail.Clamped()
 		}
 		return err
 	})
@@ -125,16 +152,18 @@ func (g *grid) add(ctx context.Context, edges []int64, within float64) error {
 // tails returns the probability of its codes from each of some edges on.
 func (e *entrant) tails(ctx context.Context, edges []int64, within float64) ([]dist.Estimate, error) {
 	// On a lattice the bounds are a share of each tail, which serves as well as some times less all over.
-	const cellsEach, mostCells = 0.12, 1 << 21
-	if s := e.lattice; s != nil && cellsEach*float64(s.Terms)/within <= mostCells {
-		return s.Tails(ctx, edges, e.slack, int(cellsEach*float64(s.Terms)/within)+1)
+	const cellsEach, mostCells = 0.035, 1 << 21
+	if s := e.lattice; s != nil {
+		if cells := cellsEach * math.Pow(float64(s.Terms), 1.5) / within; cells <= mostCells {
+			return s.Tails(ctx, edges, e.slack, int(cells)+1)
+		}
 	}
 	h, err := e.variable.HistogramWithin(edges, dist.Need{Margin: dist.Within(within), Cumulative: true, Probe: true})
 	if err != nil {
 		return nil, err
 	}
 	least, most := e.extent()
-	present, doubt := dist.Exactly(1-e.absent), dist.Doubt{Margin: dist.Within(h.Trimmed + 1e-14), How: dist.Approximated}
+	present, doubt := dist.Exactly(1-e.empty), dist.Doubt{Margin: dist.Within(h.Trimmed + 1e-14), How: dist.Approximated}
 	for i, edge := range edges {
 		if h.Bins[i] = doubt.Widen(present.Minus(h.Bins[i])); edge > most {
 			h.Bins[i] = dist.Estimate{}
@@ -145,26 +174,18 @@ func (e *entrant) tails(ctx context.Context, edges []int64, within float64) ([]d
 	return h.Bins[:len(edges)], nil
 }
 
-// extent returns codes between which its sum is sure to lie, without its offset.
-func (r runner) extent() (least, most int64) {
-	least, most = -r.slack, r.slack
-	for _, code := range r.codes {
-		least, most = least+min(code, 0), most+max(code, 0)
-	}
-	return least, most
-}
-
-// integrate bounds the places, and says how much of the gap is due to the width of each cell.
+// integrate bounds the places, and says how much of the gap is due to the width of each
+// cell, as a share of what is allowed.
 //
 // The chance that fewer than k are ahead grows with a runner's value. Summed by parts, its
 // mean is the runner's tail at each edge times the step that the chance takes there.
-func (g *grid) integrate(ctx context.Context, t *tally, ties Ties, bounds []int) (places [][]dist.Estimate, losses []float64, err error) {
+func (g *grid) integrate(ctx context.Context, t *tally, rules rules) (places [][]dist.Estimate, losses []float64, err error) {
 	n := len(g.field)
 	losses, sums := make([]float64, len(g.edges)-1), [2][]float64{}
 	err = parallel.Each(2, func(upper int) error {
 		t, tab := newTally(n, t.most), meter.NewTab(ctx)
-		from, above, last := make([]dist.Chance, n), make([]dist.Chance, n), make([]float64, n*len(bounds))
-		sums[upper] = make([]float64, n*len(bounds))
+		from, above, last := make([]dist.Chance, n), make([]dist.Chance, n), make([]float64, n*len(rules.bounds))
+		sums[upper] = make([]float64, n*len(rules.bounds))
 		end := func(e dist.Estimate, high bool) float64 {
 			if high {
 				return e.Hi
@@ -178,20 +199,20 @@ func (g *grid) integrate(ctx context.Context, t *tally, ties Ties, bounds []int)
 			}
 			single := g.edges[c+1] == g.edges[c]+1
 			if single {
-				t.atValue(from, above, ties)
+				t.atValue(from, above, rules.ties)
 			} else {
-				t.atValue(from, above, [2]Ties{Mutual, Shared}[upper])
+				t.atValue(from, above, [2]ties{mutual, shared}[upper])
 			}
 			for i := range n {
 				law, fewer, mass := t.without(i), 0.0, g.tails[c][i].P-g.tails[c+1][i].P
-				for k, ahead := 0, 0; k < len(bounds); k++ {
-					for ; ahead < bounds[k]; ahead++ {
+				for k, ahead := 0, 0; k < len(rules.bounds); k++ {
+					for ; ahead < rules.bounds[k]; ahead++ {
 						fewer += law[ahead]
 					}
-					step := fewer - last[i*len(bounds)+k]
-					sums[upper][i*len(bounds)+k] += step * end(g.tails[c][i], step > 0 == (upper == 1))
-					if last[i*len(bounds)+k] = fewer; upper == 1 && !single {
-						losses[c] = max(losses[c], step*mass)
+					step := fewer - last[i*len(rules.bounds)+k]
+					sums[upper][i*len(rules.bounds)+k] += step * end(g.tails[c][i], step > 0 == (upper == 1))
+					if last[i*len(rules.bounds)+k] = fewer; upper == 1 && !single {
+						losses[c] = max(losses[c], step*mass/g.allowed[i])
 					}
 				}
 			}
@@ -204,10 +225,10 @@ func (g *grid) integrate(ctx context.Context, t *tally, ties Ties, bounds []int)
 	for i := 0; i < n && err == nil; i++ {
 		var own []dist.Estimate
 		var before dist.Estimate
-		for k := range len(bounds) + 1 {
+		for k := range len(rules.bounds) + 1 {
 			upTo := dist.Exactly(1 - g.field[i].absent)
-			if k < len(bounds) {
-				lo, hi := sums[0][i*len(bounds)+k], sums[1][i*len(bounds)+k]
+			if k < len(rules.bounds) {
+				lo, hi := sums[0][i*len(rules.bounds)+k], sums[1][i*len(rules.bounds)+k]
 				upTo = dist.Estimate{Lo: lo - 1e-12*hi, Hi: hi * (1 + 1e-12), How: dist.Approximated}
 			}
 			place := upTo.Minus(before)

@@ -22,17 +22,19 @@ type scenario struct {
 }
 
 // places returns, for each runner, the probability of each range of the number of those ahead
-// of it, and last that of its absence. In each scenario the runners are independent.
-func (vs *Values) places(runners []runner, ties Ties, bounds []int) ([][]dist.Estimate, error) {
+// of it, and last that of its absence. A last entry has that of all being absent. In each
+// scenario the runners are independent.
+func (vs *Values) places(runners []runner, rules rules) ([][]dist.Estimate, error) {
 	scenarios, err := vs.scenarios(runners)
 	if err != nil {
 		return nil, err
 	}
-	places := make([][]dist.Estimate, len(runners))
+	places := make([][]dist.Estimate, len(runners)+1)
 	for _, s := range scenarios {
 		field, given := make([]entrant, len(runners)), map[lineage.Expr]lineage.Expr{}
 		for i, r := range runners {
 			field[i].runner, field[i].conds = r, slices.Clone(r.conds)
+			field[i].null = vs.assume(s, r.null, given)
 			for row, cond := range r.conds {
 				field[i].conds[row] = vs.assume(s, cond, given)
 			}
@@ -42,15 +44,31 @@ func (vs *Values) places(runners []runner, ties Ties, bounds []int) ([][]dist.Es
 			if err := tree.Reach(0, false); err != nil {
 				return err
 			}
+			if field[i].null != lineage.False {
+				null := w.Aggregate(aggregate.Terms{Monoid: sumMonoid, Conds: []lineage.Expr{field[i].null}, Codes: []int64{1}})
+				if err := null.Reach(0, false); err != nil {
+					return err
+				}
+				law, err := w.Evaluator.Law(null.Node)
+				if err != nil {
+					return err
+				}
+				field[i].nullChance = law.Mass()
+			}
 			return field[i].enter(w, tree.Node, len(scenarios))
 		})
 		if err != nil {
 			return nil, err
 		}
-		own, err := standings(vs.solver.Ctx, field, ties, bounds, vs.solver.Margin().Scaled(0.45))
+		own, err := standings(vs.solver.Ctx, field, rules, vs.solver.Margin().Scaled(0.8))
 		if err != nil {
 			return nil, err
 		}
+		none := 1.0
+		for _, e := range field {
+			none *= e.absent
+		}
+		own = append(own, []dist.Estimate{dist.Exactly(none)})
 		for i := range places {
 			if places[i] == nil {
 				places[i] = make([]dist.Estimate, len(own[i]))
@@ -82,7 +100,7 @@ func (vs *Values) scenarios(runners []runner) ([]scenario, error) {
 		}
 	}
 	for i, r := range runners {
-		for _, cond := range r.conds {
+		for _, cond := range append(slices.Clip(r.conds), r.null) {
 			claim(cond, i, false)
 		}
 	}
@@ -134,16 +152,28 @@ func (vs *Values) assume(s scenario, e lineage.Expr, done map[lineage.Expr]linea
 // enter makes ready to answer questions about a runner's tree, with a share of the worker's budget.
 func (e *entrant) enter(w *solver.Worker, tree *dtree.Node, shares int) (err error) {
 	evaluator := w.OwnEvaluator(shares)
-	e.variable, e.lattice = evaluator.Variable(tree, dist.View{Slack: e.slack}), lattice.Of(tree)
-	if e.absent, err = e.variable.Empty(); err != nil || e.slack > 0 {
+	const fewTerms = 96 // beyond which package eval's bounds are the closer for their time
+	if s := lattice.Of(tree); s != nil && s.Terms <= fewTerms {
+		e.lattice = s
+	}
+	e.variable = evaluator.Variable(tree, dist.View{Slack: e.slack})
+	if e.empty, err = e.variable.Empty(); e.empty-e.nullChance > 1e-14*e.empty {
+		e.absent = e.empty - e.nullChance
+	}
+	if err != nil || e.slack > 0 {
 		return err
 	}
 	e.list = func() (*dist.Law, error) {
 		law, err := evaluator.Outcomes(tree, dist.Cheap)
 		if err == nil && law.Trimmed > 0 {
-			return evaluator.Outcomes(tree, dist.Relative)
+			law, err = evaluator.Outcomes(tree, dist.Relative)
 		}
-		return law, err
+		if err != nil || e.nullChance == 0 {
+			return law, err
+		}
+		codes, probs := law.Slices()
+		at, _ := slices.BinarySearch(codes, e.nullCode)
+		return dist.NewLaw(slices.Insert(slices.Clone(codes), at, e.nullCode), slices.Insert(slices.Clone(probs), at, e.nullChance), e.absent, law.Trimmed), nil
 	}
 	return nil
 }

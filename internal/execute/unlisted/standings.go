@@ -19,8 +19,9 @@ import (
 type entrant struct {
 	runner
 	variable *eval.Variable
-	absent   float64
-	lattice  *lattice.Sum // if it has few rows
+	// It has no rows with the probability empty, and is then either NULL or absent.
+	empty, nullChance, absent float64
+	lattice                   *lattice.Sum // if it has few rows
 	// list, unless it is nil, returns the law if that is cheap.
 	list func() (*dist.Law, error)
 }
@@ -29,16 +30,16 @@ type entrant struct {
 const listedWork = 3e8
 
 // standings returns the places of independent runners, as Values.places does.
-func standings(ctx context.Context, field []entrant, ties Ties, bounds []int, margin dist.Margin) ([][]dist.Estimate, error) {
+func standings(ctx context.Context, field []entrant, rules rules, margin dist.Margin) ([][]dist.Estimate, error) {
 	laws, values := make([]*dist.Law, len(field)), map[int64]bool{}
-	t := newTally(len(field), bounds[len(bounds)-1])
+	t := newTally(len(field), rules.bounds[len(rules.bounds)-1])
 	for i, e := range field {
 		var err error = ErrMustList
 		if e.list != nil && float64(len(values))*float64(len(field)*(t.most+4)) <= listedWork {
 			laws[i], err = e.list()
 		}
 		if fault.Is(err, fault.TooLarge) {
-			return onGrid(ctx, field, t, ties, bounds, margin)
+			return onGrid(ctx, field, t, rules, margin)
 		} else if err != nil {
 			return nil, err
 		}
@@ -47,19 +48,19 @@ func standings(ctx context.Context, field []entrant, ties Ties, bounds []int, ma
 		}
 	}
 	if float64(len(values))*float64(len(field)*(t.most+4)) > 2*listedWork {
-		return onGrid(ctx, field, t, ties, bounds, margin)
+		return onGrid(ctx, field, t, rules, margin)
 	}
 	sorted := make([]int64, 0, len(values))
 	for v := range values {
 		sorted = append(sorted, v)
 	}
 	slices.Sort(sorted)
-	return byLaws(ctx, field, laws, sorted, t, ties, bounds)
+	return byLaws(ctx, field, laws, sorted, t, rules)
 }
 
 // byLaws is standings from the laws, and all their values in order. It only adds and
 // multiplies, so small probabilities keep their digits.
-func byLaws(ctx context.Context, field []entrant, laws []*dist.Law, values []int64, t *tally, ties Ties, bounds []int) ([][]dist.Estimate, error) {
+func byLaws(ctx context.Context, field []entrant, laws []*dist.Law, values []int64, t *tally, rules rules) ([][]dist.Estimate, error) {
 	// tails[i][k] is the chance that runner i has its k-th value or a later one.
 	tails, sums, lacking := make([][]dist.Chance, len(field)), make([][]float64, len(field)), dist.Doubt{}
 	for i, law := range laws {
@@ -83,7 +84,7 @@ func byLaws(ctx context.Context, field []entrant, laws []*dist.Law, values []int
 			}
 			above[i] = tails[i][next[i]]
 		}
-		t.atValue(from, above, ties)
+		t.atValue(from, above, rules.ties)
 		for _, i := range owners {
 			_, probs := laws[i].Slices()
 			for k, p := range t.without(i) {
@@ -96,9 +97,9 @@ func byLaws(ctx context.Context, field []entrant, laws []*dist.Law, values []int
 	}
 	places := make([][]dist.Estimate, len(field))
 	for i := range places {
-		places[i] = make([]dist.Estimate, len(bounds)+1)
+		places[i] = make([]dist.Estimate, len(rules.bounds)+1)
 		for ahead, p := range sums[i] {
-			k, _ := slices.BinarySearch(bounds, ahead+1)
+			k, _ := slices.BinarySearch(rules.bounds, ahead+1)
 			places[i][k] = places[i][k].Plus(dist.Exactly(p))
 		}
 		for k, place := range places[i] {
@@ -140,11 +141,11 @@ func (t *tally) fill(ofLater, ofEarlier []dist.Chance) {
 }
 
 // atValue is fill for one value, given the chance that each runner has it or more, and more.
-func (t *tally) atValue(from, above []dist.Chance, ties Ties) {
+func (t *tally) atValue(from, above []dist.Chance, ties ties) {
 	switch ties {
-	case Shared:
+	case shared:
 		t.fill(above, above)
-	case Earlier:
+	case earlier:
 		t.fill(from, above)
 	default:
 		t.fill(from, from)

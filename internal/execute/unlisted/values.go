@@ -52,7 +52,7 @@ type Values struct {
 	ladders  map[string]*ladder
 	duels    map[lineage.Expr]duel
 	fields   map[string][]member
-	contests map[contestKey]*Contest
+	contests map[contestKey]Contest
 }
 
 // New returns the Values for the lineage of a solver.
@@ -61,7 +61,7 @@ func New(s *solver.Solver) *Values {
 		solver: s, store: s.Store, tab: meter.NewTab(s.Ctx),
 		conjunctions: map[string]lineage.Expr{}, somes: map[string]lineage.Expr{}, firsts: map[lineage.Expr]lineage.Expr{},
 		sums: map[string]*sum{}, exists: map[lineage.Expr]lineage.Expr{},
-		duels: map[lineage.Expr]duel{}, fields: map[string][]member{}, contests: map[contestKey]*Contest{},
+		duels: map[lineage.Expr]duel{}, fields: map[string][]member{}, contests: map[contestKey]Contest{},
 	}
 }
 
@@ -173,7 +173,7 @@ func (vs *Values) total(a plan.Aggregate, rows *aggregate.Rows, exists lineage.E
 	n := &number{constant: new(big.Rat), mayBeInteger: a.Func == plan.Count, mayBeReal: a.Func == plan.Total, isReal: a.Func == plan.Total}
 	for i := 0; a.Func != plan.Count && i < len(rows.Conds); i++ {
 		if v := rows.Args[a.Arg].At(i); !v.IsNull() {
-			isReal := value.NumberIn(v).Kind() == value.Real
+			isReal := v.Kind() == value.Real || !v.IsNumber() && value.NumberIn(v).Kind() == value.Real
 			s.reals, n.mayBeReal, n.mayBeInteger = append(s.reals, isReal), n.mayBeReal || isReal, n.mayBeInteger || !isReal && a.Func == plan.Sum
 		}
 	}
@@ -235,31 +235,42 @@ func (vs *Values) average(a plan.Aggregate, rows *aggregate.Rows, exists lineage
 
 // ofUnlisted returns a SUM, TOTAL or AVG of values that are not listed either.
 func (vs *Values) ofUnlisted(a plan.Aggregate, rows *aggregate.Rows, exists lineage.Expr) (*number, error) {
+	members, err := vs.members(a.Arg, rows)
+	if err != nil {
+		return nil, err
+	}
 	spread, err := vs.Spread([]plan.Aggregate{a}, rows)
 	if err != nil {
 		return nil, err
-	} else if a.Func != plan.Avg {
-		return vs.total(a, spread, exists)
 	}
-	// The number of values is as good as fixed if each is all but sure to be there.
-	members, err := vs.members(a.Arg, rows)
-	if err != nil || rows.Weights != nil || vs.Evidence || len(members) == 0 {
-		return nil, cmp.Or(err, ErrMustList)
+	average := a.Func == plan.Avg
+	if average {
+		a.Func = plan.Sum
 	}
-	absent := make([]lineage.Expr, len(members))
-	for i, m := range members {
-		absent[i] = vs.store.And(append(m.guards, m.gate)...).Not()
-	}
-	chances, err := vs.chances(absent, dist.Within(vs.solver.Margin().Absolute/100))
-	lack := dist.Need{}.Total(chances).Hi
-	if err != nil || lack > vs.solver.Margin().Absolute/100 {
-		return nil, cmp.Or(err, ErrMustList)
-	}
-	vs.solver.Lack(dist.Doubt{Margin: dist.Within(lack), How: dist.Trimmed})
-	n, err := vs.total(plan.Aggregate{Func: plan.Sum, Arg: a.Arg}, spread, exists)
+	n, err := vs.total(a, spread, exists)
 	if err != nil {
 		return nil, err
 	}
+	for _, m := range members {
+		own, _ := m.linear() // which Spread has done
+		n.blurred = n.blurred || own.blurred
+	}
+	if !average || members == nil {
+		return n, nil
+	} else if rows.Weights != nil || vs.Evidence {
+		return nil, ErrMustList
+	}
+	// The number of values is as good as fixed if each is all but sure to be there.
+	absent, allowed := make([]lineage.Expr, len(members)), vs.solver.Margin().Absolute/100
+	for i, m := range members {
+		absent[i] = vs.store.And(append(vs.needs(m.gate, m.guards), m.guards...)...).Not()
+	}
+	chances, err := vs.chances(absent, dist.Within(allowed))
+	lack := dist.Need{}.Total(chances).Hi
+	if err != nil || lack > allowed {
+		return nil, cmp.Or(err, ErrMustList)
+	}
+	vs.solver.Lack(dist.Doubt{Margin: dist.Within(lack), How: dist.Trimmed})
 	n = n.scaled(big.NewRat(1, int64(len(members))))
 	n.mayBeInteger, n.mayBeReal, n.isReal = false, true, true
 	return n, nil
