@@ -90,8 +90,8 @@ func (c *Compiler) bounds(e lineage.Expr) interval {
 	if p, ok := c.row(e); ok && p > 0 {
 		return known(p)
 	}
-	if c.isSwept(e) { // whose parts share too much to say anything
-		return between(0, 1)
+	if c.isSwept(e) {
+		return c.targetBounds(e)
 	}
 	if e.Kind() == lineage.Conjunction && e.Negated() {
 		x, ok := c.estimates[e]

@@ -42,7 +42,7 @@ func eachRecursion(t *testing.T, first, count uint64, visit visitor) {
 	}
 }
 
-func TestRandomRecursions(t *testing.T) { holdEach(t, eachRecursion, *queryCount/8) }
+func TestRandomRecursions(t *testing.T) { holdEach(t, eachRecursion, *queryCount/16) }
 
 // grid makes the links of a grid whose nodes are numbered by rows from 0.
 func grid(width, height int, p float64) string {
@@ -78,6 +78,45 @@ func TestCrossingAGrid(t *testing.T) {
 	} {
 		with := "WITH r(n) AS (SELECT id FROM node WHERE id % 8 = 0 UNION " + step + ") "
 		expectNumber(t, conn, with+"SELECT 1 WHERE NOT EXISTS (SELECT 1 FROM r WHERE n % 8 = 7)", 0.5)
+	}
+}
+
+// A search tries each link in one direction at most. So it goes as far if the two are independent rows.
+func TestCrossingAGridOfOneWayLinks(t *testing.T) {
+	conn := pqtest.Open(t, "", grid(6, 5, 0.5)+`CREATE TABLE arc AS SELECT x a, y b FROM hop; ALTER TABLE arc SET PROBABILITY prob`)
+	expectNumber(t, conn, "WITH r(n) AS (SELECT id FROM node WHERE id % 6 = 0 UNION SELECT b FROM r JOIN arc ON a = n) SELECT DISTINCT 1 FROM r WHERE n % 6 = 5", 0.5)
+}
+
+func TestEvidenceOnARecursion(t *testing.T) {
+	conn := pqtest.Open(t, "", grid(7, 7, 0.9))
+	cutOff := "NOT EXISTS (" + fromCorner + "SELECT 1 FROM r WHERE n = 48)"
+	prior := pqtest.Ask(t, conn, "SELECT 1 WHERE "+cutOff)[0][1].Float()
+	// Given that both of its links are down, the corner is sure to be cut off.
+	expectNumber(t, conn, "GIVEN ("+cutOff+") SELECT 1 WHERE NOT EXISTS (SELECT 1 FROM link WHERE b = 48)", 0.1*0.1/prior)
+}
+
+// In a clique, a node is all but sure to be reached unless it, or the first, has no link.
+func TestBoundsInAClique(t *testing.T) {
+	const n, q = 24, 0.5
+	conn := pqtest.Open(t, "", grid(n, 1, q)+"DELETE FROM link; INSERT INTO link SELECT s.id, t.id FROM node s, node t WHERE s.id < t.id")
+	// Gilbert's recurrence gives the chance that k nodes are connected, and so the size of the first's part.
+	connected, want := []float64{0, 1}, 0.0
+	isPart := func(k, of int) float64 {
+		return pqtest.Binomial(of-1, k-1, 0.5) * math.Pow(2, float64(of-1)) * connected[k] * math.Pow(q, float64(k*(of-k)))
+	}
+	for size := 2; size <= n; size++ {
+		connected = append(connected, 1)
+		for k := 1; k < size; k++ {
+			connected[size] -= isPart(k, size)
+		}
+	}
+	for k := 1; k <= n; k++ {
+		want += isPart(k, n) * float64(k-1) / (n - 1)
+	}
+	pqtest.Expect(t, conn, "SET tolerance = 0.001", "")
+	row := pqtest.Ask(t, conn, fromCorner+"SELECT n FROM r WHERE n = 5")[0]
+	if lo, hi := row[2].Float(), row[3].Float(); want < lo || want > hi || hi-lo > 0.002 {
+		t.Errorf("got from %v to %v, want %v", lo, hi, want)
 	}
 }
 

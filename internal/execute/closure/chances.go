@@ -28,6 +28,7 @@ func (c *Closure) EachChance(visit func(lineage.Expr, dist.Chance)) error {
 		children  []int32 // that are still to be visited
 	}
 	compiler, deep := compile.New(c.ctx, c.store), int32(tuning.Of(c.ctx).FewRows)
+	compiler.Budget = tuning.Of(c.ctx).EasyWork
 	path, onPath := []step{{chance: dist.Chance{P: 1}, children: c.children[0]}}, map[lineage.Expr]bool{}
 	for len(path) > 0 && c.tab.Charge(32) == nil {
 		last := &path[len(path)-1]
@@ -47,7 +48,9 @@ func (c *Closure) EachChance(visit func(lineage.Expr, dist.Chance)) error {
 			continue
 		}
 		local, err := c.chance(compiler, c.local[v])
-		if err != nil {
+		if err == compile.ErrBudget {
+			continue
+		} else if err != nil {
 			return err
 		}
 		for _, variable := range variables {

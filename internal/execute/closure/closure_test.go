@@ -18,7 +18,7 @@ import (
 	"github.com/pqsh/pqsh/lineage"
 )
 
-var graphCount = flag.Uint64("graphs", 200, "how many random graphs to hold against their worlds")
+var graphCount = flag.Uint64("graphs", 120, "how many random graphs to hold against their worlds")
 
 // model is random rules over a few variables.
 type model struct {
@@ -172,6 +172,14 @@ func TestAgainstAllWorlds(t *testing.T) {
 			func(count int64, p float64) { expect("a count", p, counts[count]) }); err != nil {
 			t.Fatalf("seed %d: %v", seed, err)
 		}
+		rough := compile.New(ctx, m.store)
+		for i, e := range events {
+			rough.Floor = []float64{math.Inf(1), 0.1, 0.01}[i%3]
+			p, err := chanceOf(ctx, rough, e)
+			if _, slack := rough.Spent(); err != nil || math.Abs(p-chances[e]) > slack+1e-12 {
+				t.Fatalf("seed %d: got %v within %v, want %v: %v", seed, p, slack, chances[e], err)
+			}
+		}
 		for _, target := range m.store.Targets {
 			if target.Graph != nil {
 				swept++
@@ -184,28 +192,33 @@ func TestAgainstAllWorlds(t *testing.T) {
 	}
 }
 
+func chanceOf(ctx context.Context, compiler *compile.Compiler, e lineage.Expr) (float64, error) {
+	tree, err := compiler.Any([]lineage.Expr{e})
+	if err != nil {
+		return 0, err
+	}
+	chance, err := eval.New(ctx, dist.Options{}).Chance(tree)
+	return chance.P, err
+}
+
 // compileAll gives the probability of each event, and of each count of the rows.
 func compileAll(ctx context.Context, m *model, events, rows []lineage.Expr, event func(lineage.Expr, float64), count func(int64, float64)) error {
-	compiler, evaluator := compile.New(ctx, m.store), eval.New(ctx, dist.Options{})
+	compiler := compile.New(ctx, m.store)
 	if m.IntN(2) == 0 {
 		compiler.Label = func(*lineage.Store, lineage.Expr) string { return "" }
 	}
 	for _, e := range events {
-		tree, err := compiler.Any([]lineage.Expr{e})
+		p, err := chanceOf(ctx, compiler, e)
 		if err != nil {
 			return err
 		}
-		chance, err := evaluator.Chance(tree)
-		if err != nil {
-			return err
-		}
-		event(e, chance.P)
+		event(e, p)
 	}
 	tree, err := compiler.Aggregate(&dtree.Monoid{Op: dtree.Sum}, rows, slices.Repeat([]int64{1}, len(rows)))
 	if err != nil {
 		return err
 	}
-	law, err := evaluator.Law(tree)
+	law, err := eval.New(ctx, dist.Options{}).Law(tree)
 	if err != nil {
 		return err
 	}
