@@ -1,6 +1,9 @@
 package prefix
 
 import (
+	"slices"
+
+	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/dtree"
 	"github.com/pqsh/pqsh/internal/meter"
 )
@@ -48,6 +51,25 @@ func (l *List) chained(tab meter.Tab, m *dtree.Monoid, terms []term) (*dtree.Nod
 		return nil, errNoShortcut
 	}
 	return c.tree(l.tree)
+}
+
+// likely returns the terms of a sum without those at the end of the list that are all but impossible,
+// if it is so wide that it must be bounded, which takes a pass over the chain for each of many frequencies.
+func (l *List) likely(terms []term) ([]term, dist.Doubt) {
+	const wide, unlikely = 1 << 16, 1e-18
+	if !slices.ContainsFunc(terms, func(t term) bool { return max(t.code, -t.code) > wide }) {
+		return terms, dist.Doubt{}
+	}
+	slices.SortStableFunc(terms, func(a, b term) int { return compareEvents(a.events[0], b.events[0]) })
+	dropped := 0.0
+	for ; len(terms) > 0; terms = terms[:len(terms)-1] {
+		chance, known := l.totalOf(terms[len(terms)-1].events)
+		if !known || dropped+chance.Hi > unlikely {
+			break
+		}
+		dropped += chance.Hi
+	}
+	return terms, dist.Doubt{Margin: dist.Within(dropped), How: dist.Trimmed}
 }
 
 // tree returns the chain for each alternative of a node of the list's own tree.

@@ -1,6 +1,7 @@
 package prefix
 
 import (
+	"math"
 	"slices"
 
 	"github.com/pqsh/pqsh/internal/dist"
@@ -92,7 +93,11 @@ func (l *List) compile(w *solver.Worker) error {
 	}
 	terms := aggregate.Terms{Monoid: &dtree.Monoid{Op: dtree.Other, Add: l.sets.union}, Conds: make([]lineage.Expr, l.total()), Codes: make([]int64, l.total())}
 	for i, row := range l.Rows[:l.total()] {
-		terms.Conds[i], terms.Codes[i] = row.Cond, int64(i)
+		terms.Codes[i] = int64(row.Cond)<<31 | int64(i)
+	}
+	slices.Sort(terms.Codes) // into the order in which the compiler sees blocks at once
+	for i, both := range terms.Codes {
+		terms.Conds[i], terms.Codes[i] = lineage.Expr(both>>31), both&math.MaxInt32
 	}
 	tree := w.Aggregate(terms)
 	easy, err := tree.Easy()

@@ -35,8 +35,13 @@ func (b *block) add(code int64, p float64) {
 	}
 }
 
-// Tree implements solver.Shortcut.
-func (x *Index) Tree(w *solver.Worker, store *lineage.Store, t aggregate.Terms) (_ *dtree.Node, doubt dist.Doubt, ok bool, err error) {
+// Tree is Aggregate, when it must be exact.
+func (x *Index) Tree(w *solver.Worker, store *lineage.Store, t aggregate.Terms) (*dtree.Node, dist.Doubt, bool, error) {
+	return x.Aggregate(w, store, t, true)
+}
+
+// Aggregate implements solver.Shortcut.
+func (x *Index) Aggregate(w *solver.Worker, store *lineage.Store, t aggregate.Terms, exact bool) (_ *dtree.Node, doubt dist.Doubt, ok bool, err error) {
 	x.once.Do(func() { x.prepare(w.Store) })
 	terms := map[int32][]term{}
 	var all []event
@@ -56,8 +61,11 @@ func (x *Index) Tree(w *solver.Worker, store *lineage.Store, t aggregate.Terms) 
 		l, own := x.lists[sets[i][0].list], terms[sets[i][0].list]
 		if b, err = l.block(w, t.Monoid.Op == dtree.Max, own, sets[i]); err == errNoShortcut {
 			var kid *dtree.Node
+			if b = (block{}); !exact && t.Monoid.Op == dtree.Sum {
+				own, b.doubt = l.likely(own)
+			}
 			kid, err = l.chained(meter.NewTab(w.Ctx), t.Monoid, own)
-			b, node.Kids = block{}, append(node.Kids, kid)
+			node.Kids = append(node.Kids, kid)
 		}
 		if ok, err = applies(err); len(b.codes) > 0 {
 			blocks.Values, blocks.Probs = append(blocks.Values, b.codes...), append(blocks.Probs, b.probs...)

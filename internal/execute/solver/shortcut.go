@@ -13,7 +13,9 @@ import (
 type Shortcut interface {
 	// Chance returns the probability that one of some formulas of a store holds.
 	Chance(w *Worker, store *lineage.Store, conds []lineage.Expr) (dist.Estimate, bool, error)
-	// Tree returns that of some terms, and how far off its probabilities may be.
+	// Aggregate returns the tree of some terms, and how far off its probabilities may be. Unless it
+	// is to be exact, it may leave out what is all but impossible.
+	Aggregate(w *Worker, store *lineage.Store, t aggregate.Terms, exact bool) (*dtree.Node, dist.Doubt, bool, error)
 	Tree(w *Worker, store *lineage.Store, t aggregate.Terms) (*dtree.Node, dist.Doubt, bool, error)
 }
 
@@ -46,4 +48,20 @@ func (w *Worker) shortChance(conds func() []lineage.Expr) (chance dist.Estimate,
 // A difference that has cancelled is not, since compiling might show it to be impossible.
 func (s *Solver) Serves(chance dist.Estimate) bool {
 	return chance.Exact() || chance.Radius() <= s.Margin().Absolute && (chance.P > 0 || chance.Hi < 1e-100)
+}
+
+// cut gives a tree of terms its Node, if a shortcut has one. It is not then refined, but one
+// that has left something out is asked for again if it must be exact.
+func (t *Tree) cut(exact bool) (ok bool, err error) {
+	if !t.mayCut || !exact && t.Node != nil {
+		return false, nil
+	}
+	t.mayCut = false
+	return t.w.eachShortcut(func(s Shortcut) (bool, error) {
+		node, doubt, ok, err := s.Aggregate(t.w, t.w.compiler.Store(), *t.terms, exact)
+		if ok = ok && doubt.Absolute <= t.w.Margin().Absolute; ok {
+			t.Node, t.Own, t.refined, t.mayCut = node, doubt, 3*t.w.tuning.RefineWork, !exact && doubt.How.OnlyTrimmed()
+		}
+		return ok, err
+	})
 }
