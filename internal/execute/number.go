@@ -27,6 +27,7 @@ var (
 
 // trace finds the sheets.
 func (f *influenced) trace(t *pctable.Table) error {
+	f.hoped.Store(false) // since no stage's law is used
 	g, answer, err := f.choose(t)
 	if err != nil {
 		return err

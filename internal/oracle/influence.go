@@ -116,7 +116,7 @@ func (t *table) effect(r dice, whole ratio, number func() ratio) effect {
 	}
 	id := fmt.Sprint(own.row + 1)
 	if t.key != "" {
-		id = strings.Join(t.rows[own.row][:2], ", ")
+		id = strings.ReplaceAll(strings.Join(t.rows[own.row][:2], ", "), "'", `"`)
 	}
 	return effect{source: t.name, id: id, p: own.p * present.met / whole.met, sides: [2]scalar{present.mean(), number().mean()}}
 }

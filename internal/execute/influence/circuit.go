@@ -94,7 +94,10 @@ type builder struct {
 	built map[*dtree.Node]input
 	// monoids gives the one that is meant, for those that only stand for it.
 	monoids map[*dtree.Monoid]*dtree.Monoid
-	err     error // once set, results are placeholders
+	// lack bounds the probability, given any atom or its absence, that a tree is wrong. See unguarded.
+	lack   float64
+	guards map[lineage.Expr]guarded
+	err    error // once set, results are placeholders
 }
 
 func newBuilder(ctx context.Context, store *lineage.Store) *builder {

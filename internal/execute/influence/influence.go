@@ -74,7 +74,7 @@ func (t Tracer) chance(conds []lineage.Expr, negated bool) (*Sheet, error) {
 		}
 		conds = []lineage.Expr{c.Store().And(append(slices.Clip(t.Evidence), some)...)}
 	}
-	event := b.tree(c.Any(conds))
+	event := b.tree(c.Any(b.unguarded(conds)))
 	return t.solve(b, []root{{event, Inside(holds[0]), 1}}, []root{{event, Inside(dtree.Cell{}), 1}})
 }
 
@@ -98,7 +98,7 @@ func (t Tracer) Sum(conds []lineage.Expr, values []float64) (*Sheet, error) {
 		if values[i] == 0 || b.err != nil {
 			continue
 		}
-		event := b.tree(c.Any(conds[i : i+1]))
+		event := b.tree(c.Any(b.unguarded(conds[i : i+1])))
 		if r := (root{event, Inside(holds[0]), math.Abs(values[i])}); values[i] > 0 {
 			gains = append(gains, r)
 		} else {
@@ -135,6 +135,12 @@ func (t Tracer) Aggregate(m *dtree.Monoid, conds []lineage.Expr, codes []int64) 
 		conds, codes = append(conds, e.Not()), append(codes, void)
 	}
 	return Aggregate{t, b, b.tree(c.Aggregate(m, conds, codes))}
+}
+
+// Roughly returns the aggregate, for questions that any bounds will answer.
+func (a Aggregate) Roughly() Aggregate {
+	a.t.Margin = dist.Within(1)
+	return a
 }
 
 // Mean returns the sheet of a payoff's mean.
@@ -215,6 +221,9 @@ func (t Tracer) solve(b *builder, roots, opposite []root) (*Sheet, error) {
 		if err := t.redo(s, p, roots); err != nil {
 			return nil, err
 		}
+		if b.lack > 0 {
+			s.loosen(b.lack * p.total(roots).most)
+		}
 		widest, within := t.judge(s)
 		helps := widest > t.Margin.Absolute && widest < before/2
 		if next := effort * effortGrowth; !p.coarse || within || next > lastEffort || next > patientEffort && !helps {
@@ -266,10 +275,14 @@ func (t Tracer) redo(s *Sheet, p *pass, roots []root) error {
 	share := func(e *dist.Estimate) float64 { return e.Radius() / max(e.Hi, math.SmallestNonzeroFloat64) }
 	var lost []side
 	t.dismiss(&s.Number)
+	least := 100 * share(&s.Number)
+	if least < 1 {
+		least = min(least, 0.01)
+	}
 	eachAtom(t.Store, func(atom lineage.Expr) {
 		if at := s.places[atom.Index()]; at > 0 && t.Store.Prob(atom) > 0 {
 			for _, own := range []side{{&s.effects[at-1].Present, atom, true}, {&s.effects[at-1].Absent, atom, false}} {
-				if t.dismiss(own.Estimate); !own.Exact() && share(own.Estimate) > min(100*share(&s.Number), 0.01) {
+				if t.dismiss(own.Estimate); !own.Exact() && share(own.Estimate) > least {
 					lost = append(lost, own)
 				}
 			}

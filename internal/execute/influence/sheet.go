@@ -113,6 +113,14 @@ func (s *Sheet) Widen(by *Sheet) {
 	})
 }
 
+// loosen makes each number unsure by so much more.
+func (s *Sheet) loosen(off float64) {
+	s.Number = widened(s.Number, off)
+	for i, e := range s.effects {
+		s.effects[i] = Effect{widened(e.Present, off), widened(e.Absent, off), widened(e.Change, 2*off)}
+	}
+}
+
 // Over returns the effect on the number's ratio to another, which is positive.
 func (e Effect) Over(d Effect) Effect {
 	ratio := Effect{Present: Ratio(e.Present, d.Present), Absent: Ratio(e.Absent, d.Absent)}

@@ -83,7 +83,7 @@ func (c *coded) traceRanges(t influence.Tracer, cuts []aggregate.Cut, holds []bo
 	if err != nil || c.Slack == 0 {
 		return sheet, err
 	}
-	unsure, err := a.Chance(ties...)
+	unsure, err := a.Roughly().Chance(ties...)
 	if err == nil {
 		sheet.Widen(unsure)
 	}
