@@ -91,6 +91,8 @@ func New(r Request) *Query {
 	// A second try would draw on the confidence again, and a held value's questions are not known.
 	if r.Settings.Confidence < 1 || slices.ContainsFunc(r.Plan.Answer.Summaries, func(call plan.Summary) bool { return call.Func == plan.Hold }) {
 		q.strictness = math.MaxInt32
+	} else if r.Plan.Influence { // which needs to know only what is possible
+		q.strictness = 1e-3
 	}
 	return q
 }
