@@ -53,7 +53,8 @@ type scope struct {
 	answer map[string]*ast.Expr
 	// summarises is set where a summary may stand.
 	summarises bool
-	windows    windowPlace
+	// windows is set where a window function of each world's rows may stand.
+	windows bool
 
 	// keeps is set if expressions are to be run in each sampled world, so that their
 	// subqueries and windows stay. If passes is set too, so do names that mean nothing
@@ -206,6 +207,8 @@ func (s *scope) bind(e *ast.Expr) (*ast.Expr, error) {
 	case isLineage(e):
 		return nil, fault.At(fault.Unsupported, e.Pos, "LINEAGE() takes no arguments, and can only be a whole item of the outermost select list, "+
 			"with no set operator or summary beside it: put the rest of the query in FROM (…)")
+	case isSummary(e) && hasWindow(e) && !s.keeps:
+		return nil, refuse(e.Find(isWindow).Pos, windowName(e.Find(isWindow))+", inside a summary,", "put it in a derived table, and sum that up")
 	case isSummary(e):
 		return s.bindSummary(e)
 	case isBound(e):

@@ -38,22 +38,18 @@ func (r *rewriter) resolve(names *scope, parsed *ast.Select, pos int) (*selectio
 	if err != nil {
 		return nil, err
 	}
-	inItems, inClauses := allowed, misplaced
-	if s.summarises {
-		inItems, inClauses = inSummary, inSummary
-	}
-	s.windows = inItems
+	s.windows = true
 	for _, item := range parsed.Items {
 		if err := s.addItem(item); err != nil {
 			return nil, err
 		}
 	}
-	s.windows = inClauses
+	s.windows = false
 	if err := s.addWhere(); err != nil {
 		return nil, err
 	}
 	s.having, err = s.bindAll(parsed.Having)
-	s.windows = inItems
+	s.windows = true // for ORDER BY
 	return s, cmp.Or(err, s.checkGroupKeys())
 }
 

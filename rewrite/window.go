@@ -66,9 +66,9 @@ func (s *scope) bindWindow(e *ast.Expr) (*ast.Expr, error) {
 	}
 	_, _, framed := frameOf(&call)
 	switch {
-	case s.windows == inSummary || s.world != nil || !known:
+	case s.world != nil || !known:
 		return nil, refuse(e.Pos, windowName(e), "")
-	case s.windows == misplaced || s.inAggregate:
+	case !s.windows || s.inAggregate:
 		return nil, misusedWindow(e)
 	case steps && len(call.Args) > 1:
 		return nil, refuse(e.Pos, windowName(e)+", with a distance or a default,", "")
@@ -78,18 +78,9 @@ func (s *scope) bindWindow(e *ast.Expr) (*ast.Expr, error) {
 		return nil, refuse(e.Pos, "the frame "+e.Window.Frame, "a frame must end at the current row, next to it, or at an end of the partition")
 	}
 	inside := *s
-	inside.windows, inside.items = misplaced, nil
+	inside.windows, inside.items = false, nil
 	return call.MapArgs(inside.bind)
 }
-
-// windowPlace says whether a window function may stand in a scope.
-type windowPlace uint8
-
-const (
-	misplaced windowPlace = iota
-	allowed
-	inSummary // which only a simulation answers
-)
 
 // frameOf returns a call's frame and its spelling in full, unless its rows depend on the world.
 func frameOf(call *ast.Expr) (frame plan.Frame, label string, ok bool) {

@@ -161,6 +161,9 @@ func (w *window) run(sort bool) error {
 	if err := w.findRanges(); err != nil {
 		return err
 	}
+	if w.aggregate.Unlisted {
+		return w.rankUnlisted()
+	}
 	if t, err := w.asTotals(); err != nil {
 		return err
 	} else if t != nil {

@@ -33,7 +33,7 @@ func (l *List) Sweep(w *solver.Worker) error {
 		err = l.chooseUnit(w)
 	}
 	if err == nil && l.rounded {
-		err = l.sweepRounded(w)
+		err = l.sweepClosely(w)
 	} else if err == nil {
 		l.chances, _, err = l.sweep(w, l.edges, focus{})
 	}

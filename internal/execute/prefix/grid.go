@@ -129,6 +129,19 @@ func (r residue) within(risk float64) (least, most, outside float64) {
 	return least - rounding, most + rounding, outside
 }
 
+// sweepClosely is sweepRounded, on a finer grid if the first one only just falls short.
+func (l *List) sweepClosely(w *solver.Worker) error {
+	err, radius := l.sweepRounded(w), 0.0
+	for at, bounds := range l.bounds {
+		radius = max(radius, l.chances[at]-bounds[0], bounds[1]-l.chances[at])
+	}
+	if finer := 1.2 * radius / w.Margin().Absolute; err == nil && finer > 1.2 && finer < overrun-1 {
+		l.unit = int64(math.Ceil(float64(l.unit) / finer))
+		return l.sweepRounded(w)
+	}
+	return err
+}
+
 // sweepRounded is sweep for rounded codes. It finds bounds too.
 func (l *List) sweepRounded(w *solver.Worker) error {
 	cells, margin := len(l.edges)+1, w.Margin().Scaled(0.1)

@@ -102,9 +102,21 @@ func (x *Index) Chance(w *solver.Worker, store *lineage.Store, conds []lineage.E
 	return o.holds, ok, err
 }
 
-// applies turns a refusal into false, so that the solver goes its usual way.
+var errManyEvents = fault.New(fault.TooLarge, "the answer rests on too many rows of a LIMIT or a window function together. "+
+	"Each row's probability, and a mean of a sum or count of them, do not")
+
+// hopeless returns a refusal in the place of errNoShortcut, if the events of a list are too many to compile.
+func hopeless(err error, events []event) error {
+	const mostEvents = 2000
+	if err == errNoShortcut && len(events) > mostEvents {
+		return errManyEvents
+	}
+	return err
+}
+
+// applies turns a refusal into false, so that the solver goes its usual way, unless that is hopeless.
 func applies(err error) (bool, error) {
-	if err == errNoSweep || fault.Is(err, fault.TooLarge) && err != errManySweeps {
+	if err == errNoSweep || fault.Is(err, fault.TooLarge) && err != errManySweeps && err != errManyEvents {
 		return false, nil
 	}
 	return err == nil, err
@@ -196,7 +208,7 @@ func (x *Index) any(w *solver.Worker, events []event) (odds, error) {
 	for _, set := range sets {
 		o, err := x.lists[set[0].list].any(w, set)
 		if err != nil {
-			return odds{}, err
+			return odds{}, hopeless(err, set)
 		}
 		all = all.or(o)
 	}

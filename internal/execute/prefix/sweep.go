@@ -246,14 +246,26 @@ func (s *sweep) parts(n *dtree.Node) (steps []step, ends []int32, err error) {
 	for i := 0; i < len(n.Kids) && err == nil; i++ {
 		add(s.profile(n.Kids[i]))
 	}
+	var (
+		rows    []profile
+		weights []float64
+		own     []step
+	)
 	for b, from := 0, int32(0); n.More != nil && b < len(n.More.Blocks.Ends) && err == nil; b++ {
 		blocks := &n.More.Blocks
-		var rows []profile
-		for _, code := range blocks.Values[from:blocks.Ends[b]] {
-			rows = append(rows, profile{1, s.leaf(nil, code, 1, 0)})
+		// Rows that have no steps are as good as none.
+		rows, weights, own = append(rows[:0], profile{mass: 1}), append(weights[:0], blocks.Rest[b]), own[:0]
+		for ; from < blocks.Ends[b]; from++ {
+			first := len(own)
+			if own = s.leaf(own, blocks.Values[from], 1, 0); len(own) == first {
+				weights[0] += blocks.Probs[from]
+			} else {
+				rows, weights = append(rows, profile{1, own[first:]}), append(weights, blocks.Probs[from])
+			}
 		}
-		add(s.mix(append(rows, profile{mass: 1}), append(slices.Clone(blocks.Probs[from:blocks.Ends[b]]), blocks.Rest[b])))
-		from = blocks.Ends[b]
+		if len(rows) > 1 {
+			add(s.mix(rows, weights))
+		}
 	}
 	return steps, ends, err
 }

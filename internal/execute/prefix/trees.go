@@ -67,7 +67,7 @@ func (x *Index) Aggregate(w *solver.Worker, store *lineage.Store, t aggregate.Te
 			kid, err = l.chained(meter.NewTab(w.Ctx), t.Monoid, own)
 			node.Kids = append(node.Kids, kid)
 		}
-		if ok, err = applies(err); len(b.codes) > 0 {
+		if ok, err = applies(hopeless(err, sets[i])); len(b.codes) > 0 {
 			blocks.Values, blocks.Probs = append(blocks.Values, b.codes...), append(blocks.Probs, b.probs...)
 			blocks.Ends, blocks.Rest = append(blocks.Ends, int32(len(blocks.Values))), append(blocks.Rest, b.rest)
 		}
