@@ -23,9 +23,11 @@ const mostTerms = 256
 // Sum is some exclusive cases, in each of which the terms are independent.
 type Sum struct {
 	cases []alternative
-	// Terms is the most that a case has, Rows counts the rows of all, and Span is the widest range of a case.
+	// Terms is the most that a case has, Rows counts the rows of all, and Values bounds those of a case.
 	Terms, Rows int
-	Span        int64
+	Values      int64
+	// span is the widest range of a case, and divisor divides all the codes.
+	span, divisor int64
 }
 
 type alternative struct {
@@ -44,6 +46,8 @@ type term struct {
 // Of returns the sum that a tree stands for, or nil if it has another form or too many terms.
 func Of(tree *dtree.Node) *Sum {
 	if s := new(Sum); s.add(tree, 1) {
+		s.divisor = max(s.divisor, 1)
+		s.Values = s.span/s.divisor + 1
 		return s
 	}
 	return nil
@@ -68,6 +72,9 @@ func (s *Sum) add(n *dtree.Node, weight float64) bool {
 	add := func(codes []int64, probs []float64, rest float64) {
 		t := term{codes, probs, rest, min(slices.Min(codes), 0), max(slices.Max(codes), 0)}
 		c.terms, span, s.Rows = append(c.terms, t), span+t.most-t.least, s.Rows+len(codes)
+		for _, code := range codes {
+			s.divisor = int64(conv.GCD(uint64(s.divisor), conv.Abs(code)))
+		}
 	}
 	for i, p := range n.Probs {
 		add(n.Values[i:i+1], n.Probs[i:i+1], 1-p)
@@ -76,7 +83,7 @@ func (s *Sum) add(n *dtree.Node, weight float64) bool {
 		add(blocks.Values[from:blocks.Ends[b]], blocks.Probs[from:blocks.Ends[b]], blocks.Rest[b])
 	}
 	slices.SortStableFunc(c.terms, func(a, b term) int { return cmp.Compare(a.most-a.least, b.most-b.least) })
-	s.cases, s.Terms, s.Span = append(s.cases, c), max(s.Terms, len(c.terms)), max(s.Span, span)
+	s.cases, s.Terms, s.span = append(s.cases, c), max(s.Terms, len(c.terms)), max(s.span, span)
 	return true
 }
 
@@ -93,8 +100,8 @@ const rounding = 1e-12
 
 // each visits the law of each case, on about so many cells. The laws last only for the visit.
 func (s *Sum) each(ctx context.Context, cells int, visit func(weight float64, l *law)) error {
-	step := s.Span/int64(cells) + 1
-	size := int(s.Span/step) + 2*s.Terms + 2
+	step := (s.Values/int64(cells) + 1) * s.divisor
+	size := int(s.span/step) + 2*s.Terms + 2
 	if err := meter.Reserve(ctx, 16*size); err != nil {
 		return err
 	}

@@ -25,29 +25,54 @@ func (w *Worker) shareBudget(questions int) (restore func()) {
 	return func() { w.budget = whole }
 }
 
+// rowWork is about what bounding a sum takes for each of its rows, in compile's units.
+const rowWork = 300
+
 // binsOf returns the bins of one of so many sums, which share the budget for exact answers.
 func (w *Worker) binsOf(tree *dtree.Node, edges []int64, need dist.Need, sums int) (dist.Histogram, error) {
 	const rough = 0.05 // a margin that only a probe has
+	defer w.shareBudget(sums)()
 	need.Probe = need.Margin.Absolute > rough
-	if s := lattice.Of(tree); s != nil && need.Margin.Absolute > 0 && w.Options.Method == dist.Auto {
-		// These are about the nanoseconds for two halves of its worlds, and for its law.
-		exact := min(100*math.Exp2(float64(s.Terms)/2), float64(s.Span)*float64(s.Rows))
-		if budget := w.budget.Evaluate / float64(sums); exact > budget || exact > w.tuning.QuickTime && (need.Probe || w.Options.Tolerance > 0) {
-			if h, ok, err := w.onLattice(s, edges, need); ok || err != nil {
-				return h, err
-			}
-		}
+	if h, ok, err := w.onLattice(tree, edges, need); ok || err != nil {
+		return h, err
 	}
-	return w.OwnEvaluator(sums).Variable(tree, dist.View{}).HistogramWithin(edges, need)
+	return w.OwnEvaluator(1).Variable(tree, dist.View{}).HistogramWithin(edges, need)
 }
 
-// onLattice finds bins by rounding the rows, on ever more cells. It reports false if
-// that would take longer than the bounds of package eval.
-func (w *Worker) onLattice(s *lattice.Sum, edges []int64, need dist.Need) (h dist.Histogram, ok bool, err error) {
+// BinsOnLattice returns the bins of a sum, and last its empty outcome, if package lattice
+// is the best way to them. It reports whether it is.
+func (t *Tree) BinsOnLattice(edges []int64, need dist.Need) (bins []dist.Estimate, ok bool, err error) {
+	if easy, err := t.Easy(); !easy || len(edges) == 0 {
+		return nil, false, err
+	}
+	need.Margin = need.Margin.Scaled(0.98)
+	h, ok, err := t.w.onLattice(t.Node, edges, need)
+	for _, bin := range append(h.Bins, dist.Exactly(h.Empty)) {
+		bins = append(bins, t.Doubt().Widen(bin))
+	}
+	if ok {
+		t.show()
+	}
+	return bins, ok, err
+}
+
+// onLattice finds bins by rounding the rows, on ever more cells. It reports false if they
+// can be exact within the budget, or if it would take longer than the bounds of package eval.
+func (w *Worker) onLattice(tree *dtree.Node, edges []int64, need dist.Need) (h dist.Histogram, ok bool, err error) {
+	s := lattice.Of(tree)
+	if s == nil || need.Margin.Absolute == 0 || w.Options.Method != dist.Auto {
+		return h, false, nil
+	}
+	// These are about the nanoseconds for two halves of its worlds, and for its law.
+	exact := min(100*math.Exp2(float64(s.Terms)/2), float64(s.Values)*float64(s.Rows)/4)
+	if exact <= w.budget.Evaluate && (exact <= w.tuning.QuickTime || !need.Probe && w.Options.Tolerance <= 0) {
+		return h, false, nil
+	}
 	const firstCells, mostCells, work = 32, 1 << 22, 4e7
 	worth := work * max(1, dist.DefaultTolerance/need.Margin.Absolute, float64(len(edges))/4)
 	for cells := float64(firstCells * (s.Terms + len(edges))); cells <= mostCells && cells*float64(s.Rows) <= worth; {
 		if h, err = s.Bins(w.Ctx, edges, int(cells)); err != nil || need.Met(h.Bins) {
+			w.Options.Trace.Count("sum", "lattice")
 			return h, true, err
 		}
 		excess, judged := 1.0, h.Bins

@@ -44,6 +44,9 @@ func (s *Solver) reach() float64 {
 // 0 for any number. It is limited only where simulating the whole query would be
 // quicker: it settles for a wider margin under auto, and lists no aggregates.
 func (w *Worker) sampleSteps() float64 {
+	if w.Impatient() && w.Options.Method != dist.Sample && w.Store.Targets != nil {
+		return 1 // a simulation walks a recursion's graph, which is far smaller than its formulas
+	}
 	if !w.Impatient() || w.Options.Method == dist.Sample || w.Options.Tolerance > 0 && w.Store.Count(lineage.Whole) == 0 {
 		return 0
 	}

@@ -155,6 +155,7 @@ func (x *breadth) add(n *dtree.Node) {
 // bounded returns the tree without them, and its doubt, which is within a margin.
 func (s *switches) bounded(root *dtree.Node, margin dist.Margin) (*dtree.Node, dist.Doubt, error) {
 	s.margin = eachOf(margin, max(s.beneath[root], 1))
+	s.w.spent += rowWork * s.rows
 	wanted := ofTrue
 	if root.Monoid != nil {
 		wanted = ofBoth
