@@ -109,12 +109,13 @@ func (v *Value) asFunction() (_ *function, err error) {
 
 // isShort reports whether an expression over the value's aggregates is sure to have few outcomes.
 func (v *Value) isShort() bool {
+	const allOutcomes = 1 << 20 // of all the groups, if they are like this one
 	t, rows := tuning.Of(v.w.Ctx), len(v.Rows.Conds)
-	if rows <= t.FewRows || math.Exp2(float64(rows)) <= float64(t.FewWorlds) {
-		return true
+	outcomes := math.Exp2(float64(rows))
+	if d, _ := domainOf(v); v.isAggregate() && d.sum != nil {
+		outcomes = min(outcomes, float64(d.last)-float64(d.first))
 	}
-	d, _ := domainOf(v)
-	return v.isAggregate() && d.sum != nil && float64(d.last)-float64(d.first) <= float64(t.FewWorlds)
+	return rows <= t.FewRows || outcomes <= min(float64(t.FewWorlds), max(allOutcomes*float64(rows)/float64(v.w.Rows), 64))
 }
 
 // methods returns those that may serve a question, in the order to try them.

@@ -96,7 +96,7 @@ func (v *Value) newList(digits dist.Digits, margin dist.Margin) (*List, error) {
 	o, err := v.Outcomes(Computed, digits, dist.Within(margin.Absolute/4))
 	if fault.DetailOf(err).Cause == fault.TooWide && !v.isAggregate() {
 		return nil, fault.Because(fault.TooWide, fault.TooLarge, "%v. This expression needs that list. One aggregate does not, "+
-			"nor do sums and counts combined by +, - and constant factors, nor a ratio or a piecewise monotone function of those", err)
+			"nor do sums and counts combined by +, - and constant factors, nor most summaries of a ratio or a piecewise monotone function of those", err)
 	} else if err != nil {
 		return nil, err
 	}

@@ -39,7 +39,7 @@ func (f *function) byRamps(w weight, margin dist.Margin) (mean dist.Estimate, _ 
 		return mean, err
 	}
 	const rough, finest = 0.2, 1e-4
-	for round := range 3 {
+	for round, stuck := 0, false; round < 3 && !stuck; round++ {
 		var size float64
 		for _, r := range ramps {
 			size += math.Abs(r.rise) * r.mean.P
@@ -54,6 +54,7 @@ func (f *function) byRamps(w weight, margin dist.Margin) (mean dist.Estimate, _ 
 				if r.mean, err = f.subject.coded.ramp(*r, dist.Margin{Absolute: min(share, 0.01), Relative: share}); err != nil {
 					return mean, err
 				}
+				stuck = stuck || r.mean.Radius() > 2*share*r.mean.P
 			}
 			next = next.Plus(r.mean.Scaled(r.rise))
 		}

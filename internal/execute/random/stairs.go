@@ -27,14 +27,13 @@ type stair struct {
 const (
 	firstStairs, firstGap = 16, 0x1p-10
 	// leastGap is about the finest that a distribution function can be bounded.
-	leastGap = 0x1p-26
-	// maxStairs is the limit for a sum. Each stair of a ratio needs a sum of its own, and
-	// those may have ratioRows between them.
-	maxStairs, ratioRows = 1 << 15, 1_000_000
-	maxRounds            = 12
+	leastGap, maxStairs = 0x1p-26, 1 << 15
+	// Each stair of a ratio needs a sum of its own, whose work is about its rows plus 2/gap.
+	ratioGap, ratioWork = 0x1p-13, 1.5e6
+	maxRounds           = 12
 	// maxSplit is the most stairs that one becomes in a round, and maxTails the most
 	// tails that are then bounded one by one.
-	maxSplit, maxTails = 64, 4
+	maxSplit, maxTails = 64, 6
 )
 
 // climb is the work on one mean.
@@ -54,10 +53,6 @@ func (f *function) byStairs(w weight, margin dist.Margin) (dist.Estimate, error)
 		return dist.Estimate{}, err
 	}
 	c, gap := climb{function: f, weight: w}, firstGap
-	limit := maxStairs
-	if f.subject.average != nil {
-		limit = min(ratioRows/len(f.subject.Rows.Conds), maxStairs/32)
-	}
 	for round, stuck := 0, false; ; round++ {
 		c.measure()
 		err := c.ask(gap)
@@ -69,16 +64,22 @@ func (f *function) byStairs(w weight, margin dist.Margin) (dist.Estimate, error)
 		} else if err != nil || margin.Holds(c.mean) || round == maxRounds || stuck {
 			return c.mean, err
 		}
-		// Half of the width is for the heights, and half for the masses.
+		// The width is twice what is allowed on each side, and the masses cost the more to narrow.
 		allowed, before := aim(margin, c.mean), len(f.stairs)
-		finer := c.gapFor(allowed)
+		finer, limit := c.gapFor(1.3*allowed), maxStairs
 		if finer < leastGap && c.rampsServe(w) || !(allowed > 0) {
 			return c.mean, nil
 		}
-		if err := c.split(max(allowed, sum(c.masses)/16), limit); err != nil {
+		if finer = min(max(finer, gap/64, leastGap), gap); sum(c.heights) > 8*sum(c.masses) && before < limit/8 {
+			finer = max(finer, gap/2) // since what is allowed is not yet well known
+		}
+		if f.subject.average != nil {
+			finer = max(finer, ratioGap)
+			limit = int(ratioWork / (float64(len(f.subject.Rows.Conds)) + 2/finer))
+		}
+		if err := c.split(max(0.85*allowed, sum(c.masses)/16), limit); err != nil {
 			return c.mean, err
 		}
-		finer = min(max(finer, gap/64, leastGap), gap)
 		stuck, gap = finer == gap && len(f.stairs) == before && round > 2, finer
 	}
 }
@@ -209,48 +210,34 @@ func (c *climb) ask(gap float64) error {
 	if err != nil {
 		return err
 	}
+	noise := dist.Doubt{Margin: dist.Within(1e-10), How: dist.Rounded} // of a total that passes for exact
 	for i, s := range asked {
-		above := difference(totals[len(cuts)], totals[i], dist.Need{Tails: true})
-		s.below, s.above, s.gap = s.below.Narrowed(totals[i]), s.above.Narrowed(above), gap
+		below := noise.Widen(totals[i])
+		s.below, s.above, s.gap = s.below.Narrowed(below), s.above.Narrowed(totals[len(cuts)].Minus(below)), gap
 	}
 	c.measure()
 	return nil
 }
 
-// askTails finds the size of the masses that are lost in the gap, if the staircase rises
-// so much at them that they count.
+// askTails finds the size of masses that are lost in the gap, if the staircase rises so much
+// at them that they count. Each also bounds those farther out, so it goes outwards.
 func (c *climb) askTails(margin dist.Margin) error {
-	for range maxTails {
-		lost := func(i int) float64 {
+	for _, outwards := range []int{1, -1} {
+		i, lost := c.pivot+max(outwards, 0), 0.0
+		for tails := 0; tails < maxTails && 0 < i && i < len(c.stairs) && !margin.Holds(c.mean); i += outwards {
 			if beyond := c.beyond(i); beyond.Lo > beyond.Hi/8 {
-				return 0
+				continue
+			} else if lost += c.masses[i]; !(lost > aim(margin, c.mean)/16) {
+				continue
 			}
-			return c.masses[i]
-		}
-		worst, all := 0, 0.0
-		for i := range c.stairs {
-			if all += lost(i); lost(i) > lost(worst) {
-				worst = i
+			need := dist.Need{Margin: dist.Margin{Absolute: firstGap, Relative: 0.25}, Tails: true, Wanted: []bool{outwards < 0, outwards > 0, false}, Probe: true}
+			bins, err := c.subject.Bins([]aggregate.Cut{c.cut(c.stairs[i].first)}, need)
+			if err != nil {
+				return err
 			}
-		}
-		if margin.Holds(c.mean) || !(all > aim(margin, c.mean)/8) {
-			break
-		}
-		// A mass also bounds those farther out, and is quicker to find than they are.
-		inwards := map[bool]int{true: -1, false: 1}[worst > c.pivot]
-		for most := lost(worst); worst+inwards < len(c.stairs) && worst+inwards > 0 && (worst+inwards > c.pivot) == (inwards < 0) && lost(worst+inwards) > most/2; {
-			worst += inwards
-		}
-		need := dist.Need{Margin: dist.Margin{Absolute: firstGap, Relative: 0.25}, Tails: true, Wanted: []bool{inwards > 0, inwards < 0, false}, Probe: true}
-		bins, err := c.subject.Bins([]aggregate.Cut{c.cut(c.stairs[worst].first)}, need)
-		if err != nil {
-			return err
-		}
-		before := *c.beyond(worst)
-		*c.beyond(worst) = before.Narrowed(need.Total(bins))
-		gained := c.beyond(worst).Radius() < before.Radius()/2
-		if c.measure(); !gained {
-			break
+			*c.beyond(i) = c.beyond(i).Narrowed(need.Total(bins))
+			c.measure()
+			tails, lost = tails+1, 0
 		}
 	}
 	return nil
