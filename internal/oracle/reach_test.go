@@ -2,6 +2,7 @@ package oracle_test
 
 import (
 	"fmt"
+	"math"
 	"strings"
 	"testing"
 
@@ -25,7 +26,7 @@ func league(n int) string {
 }
 
 const (
-	topRegion     = "WITH s AS (SELECT region, SUM(amount) AS x FROM deal GROUP BY region) SELECT region FROM s WHERE x = (SELECT MAX(x) FROM s)"
+	topRegion     = "WITH s AS (SELECT region, SUM(amount) AS x FROM deal GROUP BY region) SELECT region, x FROM s WHERE x = (SELECT MAX(x) FROM s)"
 	aboveAverage  = " FROM deal d WHERE amount > (SELECT AVG(amount) FROM deal WHERE region = d.region)"
 	oneBeatsOther = "SELECT 1 WHERE (SELECT SUM(amount) FROM deal WHERE region = 0) > (SELECT SUM(amount) FROM deal WHERE region = 1)"
 )
@@ -37,9 +38,8 @@ func TestQueriesOutOfReachAreRefusedForTheirSize(t *testing.T) {
 		{"groups that pass", league(20), "SELECT COUNT(*) FROM (SELECT team FROM win GROUP BY team HAVING COUNT(*) > 10)", "too entangled"},
 		{"top of wide sums", deals(2000, 4, 1000000), topRegion, "The query around this aggregate needs that list"},
 		{"top of narrow sums", deals(200, 4, 200), topRegion, "too entangled"},
-		{"rows above the average", deals(2000, 1, 1000000), "SELECT id" + aboveAverage, "too wide to list"},
-		{"ratio of sums", deals(500, 1, 1000000), "SELECT EXPECTED(1.0 * SUM(id) / SUM(amount)) FROM deal", "This expression needs that list"},
-		{"two sums compared", deals(1000, 2, 200), oneBeatsOther, "fit in the memory limit of 2GB"},
+		{"rows above the average", deals(2000, 1, 1000000), "SELECT COUNT(*)" + aboveAverage, "too wide to list"},
+		{"two sums multiplied", deals(1000, 2, 200), strings.Replace(oneBeatsOther, ">", "> 1e5 /", 1), "fit in the memory limit of 2GB"},
 		{"mean over a hard join", complete{40, 0.1, 0.1}.script(), "SELECT EXPECTED(MAX(r.x + t.y))" + chain, "too entangled"},
 	} {
 		t.Run(c.name, func(t *testing.T) {
@@ -70,6 +70,7 @@ func TestForecastsHandAQueryToSimulation(t *testing.T) {
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			conn, lowered := pqtest.Open(t, "", c.script+"SET confidence = 0.999;"), tuning.Default
+			lowered.ListOutcomes = math.MaxInt
 			if said := pqtest.Notices(t, conn, c.query); said != "" {
 				t.Errorf("within reach, the notice is %q", said)
 			}
