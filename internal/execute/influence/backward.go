@@ -22,6 +22,8 @@ type backward struct {
 	shares []share // of each branch
 	// sure marks the gates that every world reaches, and in one way. Their worth is the number itself.
 	sure []bool
+	// stakes bound what the roots above each gate can add to the number.
+	stakes []float64
 }
 
 // seed is a payoff times a weight, which may be off.
@@ -39,9 +41,10 @@ type share struct{ worth, plain, off, skew float64 }
 func (p *pass) back(store *lineage.Store, roots []root) *Sheet {
 	n := len(p.gates)
 	b := &backward{pass: p, total: p.total(roots), worths: make([][]float64, n), offs: make([]float64, n),
-		seeds: map[int32][]seed{}, shares: make([]share, len(p.branches)), sure: make([]bool, n)}
+		seeds: map[int32][]seed{}, shares: make([]share, len(p.branches)), sure: make([]bool, n), stakes: make([]float64, n)}
 	for _, r := range roots {
 		b.sow(r.input, seed{r.payoff, r.weight, 0})
+		b.stake(r.gate, r.weight*r.payoff.most())
 	}
 	if len(roots) > 0 && roots[0].gate != none && !slices.ContainsFunc(roots, func(r root) bool { return r.input != roots[0].input }) {
 		b.sure[roots[0].gate] = true
@@ -55,6 +58,10 @@ func (p *pass) back(store *lineage.Store, roots []root) *Sheet {
 			b.throughWide(g, seeds)
 		}
 		gate := &p.gates[g]
+		b.stake(gate.selector, b.stakes[g])
+		for _, kid := range p.span(g) {
+			b.stake(kid.gate, b.stakes[g])
+		}
 		if gate.isPair() {
 			for _, kid := range p.span(g) {
 				b.inherit(g, kid.gate)
@@ -79,6 +86,15 @@ func (b *backward) inherit(g, kid int32) {
 		b.sure[kid] = b.sure[g] && b.gates[kid].parents == 1
 	}
 }
+
+func (b *backward) stake(g int32, more float64) {
+	if g != none {
+		b.stakes[g] = min(b.stakes[g]+more, b.most)
+	}
+}
+
+// off returns how far the doubt of the branches' probabilities can have moved a worth at a gate.
+func (b *backward) off(g int32, worth float64) float64 { return moved(b.doubt, worth, b.stakes[g]) }
 
 func (b *backward) worthOf(g int32) []float64 {
 	if b.worths[g] == nil {
@@ -144,7 +160,7 @@ func (b *backward) throughWide(g int32, seeds []seed) {
 			for k, kid := range b.span(g) {
 				at, mean := int(b.gates[g].from)+k, b.mean(kid.input, s.payoff)
 				off := s.weight*mean.Radius() + s.off*mean.Hi
-				b.shares[at].add(s.weight*mean.P, off+b.off(off))
+				b.shares[at].add(s.weight*mean.P, off+b.off(g, off))
 				b.sow(kid.input, seed{s.payoff, s.weight * b.probs[at], s.off * b.probs[at]})
 			}
 			continue
@@ -152,7 +168,7 @@ func (b *backward) throughWide(g int32, seeds []seed) {
 		// A root's weight has no doubt, and a cell's is a part of the number.
 		off := s.off + b.rounding()*s.weight
 		if b.gates[g].parents > 0 {
-			off += b.off(s.weight)
+			off += b.off(g, s.weight)
 		}
 		for _, own := range b.formula(question{g, s.payoff}) {
 			i := slices.IndexFunc(parts, func(other part) bool { return other.probe == own.probe })
@@ -169,11 +185,10 @@ func (b *backward) throughWide(g int32, seeds []seed) {
 
 // throughProbe adds a multiple of a probe to the shares of the branches beneath its gate.
 func (b *backward) throughProbe(pr *probe, factor, factorOff float64, doubt dist.Doubt) {
-	inner := total{most: pr.most, doubt: doubt}
 	for _, op := range pr.ops {
 		for i := op.from; i < op.to && !op.isPair; i++ {
 			s, given := &b.shares[pr.origins[i]], pr.given[i]
-			off := (math.Abs(factor) + factorOff) * (pr.offs[i] + inner.off(math.Abs(given)+pr.offs[i]))
+			off := (math.Abs(factor) + factorOff) * (pr.offs[i] + moved(doubt, math.Abs(given)+pr.offs[i], pr.most))
 			s.worth, s.off, s.skew = s.worth+factor*given, s.off+off+factorOff*math.Abs(given), s.skew+off+factorOff*math.Abs(given-pr.given[op.to-1])
 		}
 	}
@@ -182,7 +197,7 @@ func (b *backward) throughProbe(pr *probe, factor, factorOff float64, doubt dist
 // report gives the tally the shares of a choice by a variable.
 func (b *backward) report(t *tally, g int32, shares []share) {
 	for k, s := range shares {
-		shares[k].add(0, b.off(s.plain+s.off)+b.rounding()*s.plain)
+		shares[k].add(0, b.off(g, s.plain+s.off)+b.rounding()*s.plain)
 	}
 	last := shares[len(shares)-1]
 	worth := func(s share) dist.Estimate { return widened(dist.Exactly(s.worth), s.off) }

@@ -245,9 +245,14 @@ func (p *pass) weigh(g int32) {
 			chances[k] = chances[k].Plus(chance)
 		}
 	})
+	var sum float64
 	for _, chance := range chances {
 		d := chance.Doubt()
+		sum += chance.P
 		own = dist.Doubt{Margin: dist.Margin{Absolute: own.Absolute + d.Absolute, Relative: max(own.Relative, d.Relative)}, How: own.How | d.How}
+	}
+	if own.Absolute > 0 { // errors that all but cancel move a mean by half their sum
+		own.Absolute = min(own.Absolute, own.Absolute/2+max(math.Abs(1-sum), 0x1p-52))
 	}
 	p.doubts[g] = p.doubts[g].Plus(own).Plus(p.doubts[gate.selector])
 }
@@ -329,25 +334,25 @@ type total struct {
 	doubt dist.Doubt
 }
 
-// off returns how far that doubt can have moved a part of the number.
-func (t *total) off(part float64) float64 {
-	switch d := t.doubt; {
-	case d.Absolute == 0:
+// moved returns how far a doubt can have moved a mean of something that is never above most.
+func moved(d dist.Doubt, mean, most float64) float64 {
+	switch {
+	case d.Absolute == 0 || most == 0:
 		return 0
 	case math.IsInf(d.Relative, 1):
-		return d.Absolute * t.most
-	default:
-		return min(d.Absolute*t.most, d.Relative*part)
+		return d.Absolute * most
 	}
+	return min(d.Absolute*most, d.Relative*mean)
 }
 
 // total returns the sum of some roots.
 func (p *pass) total(roots []root) (t total) {
 	for _, r := range roots {
-		t.Estimate = t.Plus(p.mean(r.input, r.payoff).Scaled(r.weight))
-		t.most, t.doubt = t.most+r.weight*r.payoff.most(), worse(t.doubt, p.doubtOf(r.input))
+		mean, doubt := p.mean(r.input, r.payoff), p.doubtOf(r.input)
+		t.Estimate = t.Plus(widened(mean, moved(doubt, mean.Hi, r.payoff.most())).Scaled(r.weight))
+		t.most, t.doubt = t.most+r.weight*r.payoff.most(), worse(t.doubt, doubt)
 	}
-	t.Estimate = bounded(widened(t.Estimate, t.off(t.Hi)+p.rounding()*t.P), t.most)
+	t.Estimate = bounded(widened(t.Estimate, p.rounding()*t.P), t.most)
 	return t
 }
 

@@ -198,7 +198,17 @@ func (a Aggregate) Outcomes() (codes []int64, _ error) {
 
 func (t Tracer) firstEffort() float64 { return max(tuning.Of(t.Ctx).ExactTime/20, 100) }
 
-func prior(span []branch, i int) float64 { return span[i].prob }
+// prior returns the probability of a branch. One that is all but sure has what the others leave.
+func prior(span []branch, i int) float64 {
+	if span[i].prob < 1-1e-15 {
+		return span[i].prob
+	}
+	var others float64
+	for _, b := range slices.Concat(span[:i], span[i+1:]) {
+		others += b.prob
+	}
+	return 1 - others
+}
 
 // solve returns the sheet of the sum of some roots. If that is a probability, the
 // opposite roots give one minus it.

@@ -19,6 +19,8 @@ const (
 	// phantomRest is that of a sure row's absence. It is the likelier, so that a block has
 	// no row at all if it is without its sure one.
 	phantomRest = 1e-130
+	// nearlySure is the probability of that row, so that no stage takes 1 - p for 0.
+	nearlySure = 1 - 0x1p-53
 	// Negligible is more than phantoms can add to a number.
 	Negligible = 1e-100
 )
@@ -49,7 +51,7 @@ func (m maker) Variable(dst []lineage.Expr, probs []float64, rest float64) []lin
 		}
 	}
 	if rest == 0 && possible == 1 {
-		rest, m.phantoms.Made = phantomRest, true
+		kept[slices.Index(kept, slices.Max(kept))], rest, m.phantoms.Made = nearlySure, phantomRest, true
 	}
 	return m.Store.Variable(dst, kept, rest)
 }
