@@ -140,7 +140,7 @@ func (t *Tree) within(absolute float64) bool {
 
 // Easy reports whether the tree can be exact at little cost.
 func (t *Tree) Easy() (bool, error) {
-	if cut, err := t.takeShortcut(); cut || err != nil {
+	if cut, err := t.cut(true); cut || err != nil {
 		return t.within(0), err
 	}
 	ok, err := t.exactly(t.w.tuning.EasyWork)
@@ -185,7 +185,7 @@ func (t *Tree) show() {
 // compileWithin decides how hard to try for an exact tree, and what to do instead.
 // It reports false if the lineage is to be sampled.
 func (t *Tree) compileWithin(absolute float64, maySample bool) (compiled bool, err error) {
-	if _, err := t.takeShortcut(); err != nil {
+	if _, err := t.cut(absolute == 0); err != nil {
 		return false, err
 	}
 	w := t.w
@@ -355,19 +355,4 @@ func (t *Tree) refuseExact() error {
 		return fault.New(fault.TooLarge, "the lineage is too entangled for an exact answer; so far, %s", t.describe())
 	}
 	return fault.New(fault.TooLarge, "the lineage is too entangled to compile, and a mean or variance cannot be approximated with bounds")
-}
-
-// takeShortcut gives a tree of terms its first Node, if a shortcut has one. It is not then refined.
-func (t *Tree) takeShortcut() (ok bool, err error) {
-	if !t.mayCut {
-		return false, nil
-	}
-	t.mayCut = false
-	return t.w.eachShortcut(func(s Shortcut) (bool, error) {
-		node, doubt, ok, err := s.Tree(t.w, t.w.compiler.Store(), *t.terms)
-		if ok = ok && doubt.Absolute <= t.w.Margin().Absolute; ok {
-			t.Node, t.Own, t.refined = node, doubt, 3*t.w.tuning.RefineWork
-		}
-		return ok, err
-	})
 }
