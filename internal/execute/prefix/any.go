@@ -29,7 +29,7 @@ func (o odds) or(other odds) odds {
 func oddsOf(holds dist.Estimate) odds {
 	fails := dist.Exactly(1).Minus(holds)
 	if fails.P < cancelled {
-		fails = dist.Doubt{Margin: dist.Within(1e-13), How: dist.Rounded}.Widen(fails)
+		fails = dist.Doubt{Margin: dist.Within(cancelling), How: dist.Rounded}.Widen(fails)
 	}
 	return odds{holds.Clamped(), fails}
 }

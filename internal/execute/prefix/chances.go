@@ -8,6 +8,7 @@ import (
 	"github.com/pqsh/pqsh/internal/dtree"
 	"github.com/pqsh/pqsh/internal/execute/aggregate"
 	"github.com/pqsh/pqsh/internal/execute/solver"
+	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/meter"
 	"github.com/pqsh/pqsh/internal/tuning"
 	"github.com/pqsh/pqsh/lineage"
@@ -44,7 +45,7 @@ func (l *List) Sweep(w *solver.Worker) error {
 		}
 		l.empty.chances, _, err = l.empty.sweep(w, l.empty.edges, focus{})
 	}
-	if err == errNoSweep {
+	if err == errNoSweep || fault.Is(err, fault.TooLarge) {
 		l.tree, l.coins, l.chances, l.bounds = nil, nil, nil, nil
 		return l.findFirst(w)
 	}
@@ -170,8 +171,8 @@ func (l *List) prior(row, cell int) (_ dist.Estimate, known bool) {
 	return chance, true
 }
 
-// cancelled is the share of a probability below which a difference from it has too few digits.
-const cancelled = 1e-4
+// A difference is off by cancelling times the larger probability. Below cancelled times that, it has too few digits.
+const cancelling, cancelled = 1e-13, 1e-4
 
 func exactly(p float64) dist.Estimate {
 	if p < leastNormal {

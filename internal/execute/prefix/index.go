@@ -99,7 +99,13 @@ func (x *Index) Chance(w *solver.Worker, store *lineage.Store, conds []lineage.E
 	x.once.Do(func() { x.prepare(w.Store) })
 	o, err := x.oddsOf(w, store, conds)
 	ok, err = applies(err)
-	return o.holds, ok, err
+	return o.holds, ok && (o.holds.Exact() || !x.losesDigits(o.holds.Radius())), err
+}
+
+// losesDigits reports whether a doubt is only that of a subtraction, where compiling is quick and has none.
+func (x *Index) losesDigits(doubt float64) bool {
+	const fewEvents = 100
+	return doubt > 0 && doubt < 10*cancelling && len(x.events) <= fewEvents
 }
 
 var errManyEvents = fault.New(fault.TooLarge, "the answer rests on too many rows of a LIMIT or a window function together. "+

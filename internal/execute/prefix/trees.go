@@ -59,13 +59,17 @@ func (x *Index) Aggregate(w *solver.Worker, store *lineage.Store, t aggregate.Te
 	for i := 0; ok && i < len(sets); i++ {
 		var b block
 		l, own := x.lists[sets[i][0].list], terms[sets[i][0].list]
-		if b, err = l.block(w, t.Monoid.Op == dtree.Max, own, sets[i]); err == errNoShortcut {
-			var kid *dtree.Node
-			if b = (block{}); !exact && t.Monoid.Op == dtree.Sum {
-				own, b.doubt = l.likely(own)
+		if b, err = l.block(w, t.Monoid.Op == dtree.Max, own, sets[i]); err == nil && x.losesDigits(b.doubt.Absolute) {
+			err = errNoShortcut
+		}
+		if err == errNoShortcut || err == nil && b.doubt.Absolute > 0 {
+			var trimmed block
+			if !exact && t.Monoid.Op == dtree.Sum {
+				own, trimmed.doubt = l.likely(own)
 			}
-			kid, err = l.chained(meter.NewTab(w.Ctx), t.Monoid, own)
-			node.Kids = append(node.Kids, kid)
+			if kid, failure := l.chained(meter.NewTab(w.Ctx), t.Monoid, own); failure != errNoShortcut {
+				b, node.Kids, err = trimmed, append(node.Kids, kid), failure
+			}
 		}
 		if ok, err = applies(hopeless(err, sets[i])); len(b.codes) > 0 {
 			blocks.Values, blocks.Probs = append(blocks.Values, b.codes...), append(blocks.Probs, b.probs...)
@@ -183,7 +187,7 @@ func (l *List) maximum(w *solver.Worker, terms []term) (b block, err error) {
 			p, whole, side = higher.fails.P-o.fails.P, higher.fails.P, o.fails
 		}
 		if !side.Exact() || p < cancelled*whole {
-			radius, how = max(radius, side.Radius()+1e-13*whole), how|side.How|dist.Rounded
+			radius, how = max(radius, side.Radius()+cancelling*whole), how|side.How|dist.Rounded
 		}
 		if b.add(t.code, p); p > 0 {
 			higher = oddsOf(o.holds)
