@@ -90,10 +90,10 @@ func TestGraphRefusals(t *testing.T) {
 
 func TestErrorNamesOutermostAndInnermostViews(t *testing.T) {
 	conn, _ := open(t, pqtest.Coins+`
-		CREATE VIEW low AS SELECT a FROM coin LIMIT 1;
+		CREATE VIEW low AS SELECT group_concat(a) FROM coin;
 		CREATE VIEW middle AS SELECT * FROM low;
 		CREATE VIEW high AS SELECT * FROM middle;`)
-	if _, err := pqtest.Fetch(t.Context(), conn, "SELECT * FROM high"); err == nil || !strings.Contains(err.Error(), "in view high: in view low: LIMIT") {
+	if _, err := pqtest.Fetch(t.Context(), conn, "SELECT * FROM high"); err == nil || !strings.Contains(err.Error(), "in view high: in view low: the order-dependent") {
 		t.Errorf("got %v", err)
 	}
 }
