@@ -102,6 +102,10 @@ func (f *influenced) choose(t *pctable.Table) (g int, answer []value.Value, err 
 	} else if err := f.temp.drop(); err != nil {
 		return 0, nil, err
 	}
+	p.Stages = slices.Clone(p.Stages)
+	for _, stage := range p.AllStages() { // which that run may turn to their listed forms
+		defer func(was plan.Stage) { *stage = was }(*stage)
+	}
 	request := f.Request
 	p.Influence, request.Plan, request.Spent, request.Drawing, request.Warn = false, &p, nil, "", nil
 	plain := New(request)

@@ -27,7 +27,7 @@ type Sheet struct {
 // Of returns the effect of an atom.
 func (s *Sheet) Of(atom lineage.Expr) Effect {
 	if at := s.places[atom.Index()]; at > 0 {
-		return s.effects[at-1]
+		return s.effects[at-1].narrowed()
 	}
 	return Effect{Present: s.Number, Absent: s.Number}
 }
@@ -52,7 +52,7 @@ func (s *Sheet) OfAny(atoms []lineage.Expr) Effect {
 			out = out.with(o, prob)
 		}
 	}
-	return between(in, out)
+	return between(in, out).narrowed()
 }
 
 // Odds returns the probabilities that one of some atoms of a variable holds, and that none does.
@@ -123,17 +123,21 @@ func (s *Sheet) loosen(off float64) {
 
 // Over returns the effect on the number's ratio to another, which is positive.
 func (e Effect) Over(d Effect) Effect {
-	ratio := Effect{Present: Ratio(e.Present, d.Present), Absent: Ratio(e.Absent, d.Absent)}
-	ratio.Change = ratio.Present.Plus(ratio.Absent.Scaled(-1))
-	moved := widened(d.Change.Scaled(-ratio.Absent.P), ratio.Absent.Radius()*(math.Abs(d.Change.P)+d.Change.Radius()))
-	if change := Ratio(e.Change.Plus(moved), d.Present); change.Radius() < ratio.Change.Radius() {
-		ratio.Change = change
-	}
-	return ratio
+	present, absent := ratio(e.Present, d.Present), ratio(e.Absent, d.Absent)
+	owed := widened(d.Change.Scaled(-absent.P), absent.Radius()*(math.Abs(d.Change.P)+d.Change.Radius()))
+	return Effect{present, absent, ratio(e.Change.Plus(owed), d.Present)}.narrowed()
 }
 
-// Ratio bounds a number over a positive one.
-func Ratio(a, b dist.Estimate) dist.Estimate {
+// narrowed returns the effect with the difference of its numbers, if that is the closer.
+func (e Effect) narrowed() Effect {
+	if change := e.Present.Plus(e.Absent.Scaled(-1)); !(e.Change.Radius() <= change.Radius()) {
+		e.Change = change
+	}
+	return e
+}
+
+// ratio bounds a number over a positive one.
+func ratio(a, b dist.Estimate) dist.Estimate {
 	if b.Lo <= 0 {
 		return dist.Estimate{P: a.P / cmp.Or(b.P, 1), Lo: math.Inf(-1), Hi: math.Inf(1), How: a.How | b.How}
 	}
@@ -225,10 +229,7 @@ func (t *tally) sheet(number total) *Sheet {
 				e.Present, e.Absent = s.Number.Plus(e.Change.Scaled(others.prob)), s.Number.Plus(e.Change.Scaled(-prob))
 			}
 			e.Present, e.Absent = bounded(e.Present, number.most), bounded(e.Absent, number.most)
-			if !(e.Change.Radius() < math.Inf(1)) {
-				e.Change = e.Present.Plus(e.Absent.Scaled(-1))
-			}
-			before, s.effects = before.with(outcomes[i], prob), append(s.effects, e)
+			before, s.effects = before.with(outcomes[i], prob), append(s.effects, e.narrowed())
 			s.places[unit.Index()+i] = int32(len(s.effects))
 		}
 	}

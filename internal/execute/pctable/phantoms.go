@@ -14,12 +14,12 @@ type Phantoms struct {
 }
 
 const (
-	// phantomRow is the probability of an impossible row.
-	phantomRow = 1e-150
-	// phantomRest is that of a sure row's absence. It is the likelier, so that a block has
-	// no row at all if it is without its sure one.
-	phantomRest = 1e-130
-	// nearlySure is the probability of that row, so that no stage takes 1 - p for 0.
+	// phantom is the probability of an impossible row, and of a sure one's absence.
+	phantom = 1e-130
+	// lesserPhantom is that of an impossible row beside a sure one, so that their block has
+	// no row at all if it is without that.
+	lesserPhantom = 1e-240
+	// nearlySure is that of a sure row, so that no stage takes 1 - p for 0.
 	nearlySure = 1 - 0x1p-53
 	// Negligible is more than phantoms can add to a number.
 	Negligible = 1e-100
@@ -41,17 +41,21 @@ func (m maker) Coin(p float64) lineage.Expr {
 }
 
 func (m maker) Variable(dst []lineage.Expr, probs []float64, rest float64) []lineage.Expr {
-	if m.phantoms == nil {
+	if m.phantoms == nil || len(probs) == 0 {
 		return m.Store.Variable(dst, probs, rest)
 	}
-	kept, possible := slices.Clone(probs), len(probs)
+	kept := slices.Clone(probs)
+	isSure := rest == 0 && slices.Max(probs) == 1 && !slices.ContainsFunc(probs, func(p float64) bool { return 0 < p && p < 1 })
 	for i, p := range probs {
-		if p == 0 {
-			kept[i], possible, m.phantoms.Made = phantomRow, possible-1, true
+		switch {
+		case isSure && p == 1:
+			kept[i], rest = nearlySure, phantom
+		case isSure:
+			kept[i] = lesserPhantom
+		case p == 0:
+			kept[i] = phantom
 		}
-	}
-	if rest == 0 && possible == 1 {
-		kept[slices.Index(kept, slices.Max(kept))], rest, m.phantoms.Made = nearlySure, phantomRest, true
+		m.phantoms.Made = m.phantoms.Made || kept[i] != p
 	}
 	return m.Store.Variable(dst, kept, rest)
 }
