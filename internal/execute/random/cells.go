@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"math"
 	"math/big"
-	"slices"
 
 	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/dtree"
@@ -57,42 +56,16 @@ func (v *Value) Cells(cuts []aggregate.Cut, margin dist.Margin) (Cells, error) {
 			}
 			cells.Ranges = append(cells.Ranges, dtree.Cell{Lo: lo, Hi: edges[0] - 1})
 		}
-		cells.Bins, err = m.bins(own, need)
+		ok := false
+		if c.IsSum() && c.Slack == 0 {
+			cells.Bins, ok, err = c.tree.BinsOnLattice(c.edges(own), need)
+		}
+		if !ok && err == nil {
+			cells.Bins, err = m.bins(own, need)
+		}
 		return cells, err
 	}, nil)
 }
 
 // Law returns probabilities for the bins that add up to 1, and how far off they may be.
-func (c Cells) Law() (law []float64, doubt dist.Doubt) {
-	bins, exact := slices.Clone(c.Bins), true
-	for i, bin := range bins {
-		if exact = exact && bin.Exact(); !bin.Possible() {
-			bins[i] = dist.Estimate{}
-		} else if !bin.Exact() { // from the middle, no bound is farther off than all of it
-			bins[i].P = max(bin.Lo/2+bin.Hi/2, math.SmallestNonzeroFloat64)
-		}
-		law = append(law, bins[i].P)
-	}
-	if exact {
-		return law, dist.Doubt{}
-	}
-	// The likeliest bin takes what the others leave. Any set of bins, or else its
-	// complement, is without it, and so has only their errors.
-	likeliest, rest := slices.Index(law, slices.Max(law)), dist.Estimate{}
-	for i, bin := range bins {
-		if i != likeliest {
-			rest, doubt.Relative = rest.Plus(bin), max(doubt.Relative, bin.Doubt().Relative)
-			doubt.Absolute += bin.Radius()
-		}
-	}
-	if rest.P < 1 {
-		law[likeliest] = 1 - rest.P
-	} else {
-		doubt.Absolute = 1
-	}
-	doubt.Relative, doubt.How = max(doubt.Relative, doubt.Absolute/law[likeliest]), rest.How
-	if doubt.Absolute == 0 {
-		return law, dist.Doubt{}
-	}
-	return law, doubt
-}
+func (c Cells) Law() (law []float64, doubt dist.Doubt) { return dist.LawOf(c.Bins) }
