@@ -241,6 +241,8 @@ func (p *pass) weigh(g int32) {
 	}
 	eachCell(gate.cells, func(k int, cell dtree.Cell) {
 		chance := p.mean(input{gate: gate.selector}, Inside(cell))
+		// What may happen must stay among the outcomes, since some atom may make it likely.
+		chance.P = max(chance.P, min(chance.Hi, 1e-30))
 		if p.probs[int(gate.from)+k] += chance.P; chances != nil {
 			chances[k] = chances[k].Plus(chance)
 		}
