@@ -44,7 +44,7 @@ func (r *rewriter) unlist(p *plan.Plan, shared []*schema.Table) {
 			*stage = *form
 		}
 		maps.Copy(r.inputs, u.inputs)
-		if p.Stages = stages[:len(stages)-1]; r.print(stages, false, shared) != nil { // for too many columns
+		if p.Stages = stages[:len(stages)-1]; r.print(stages, p.Influence, shared) != nil { // for too many columns
 			p.List()
 		}
 		return
@@ -159,7 +159,7 @@ func (u *unlisting) misuse(o origins) { u.misused = u.misused.with(o) }
 // group says which of a Group stage's input columns stay symbolic, and which of its own are.
 func (u *unlisting) group(stage, form *plan.Stage, isAnswer bool, columns []symbolic, kept []bool) {
 	first, beneath := stage.Keys+len(stage.Fixed), origins(nil)
-	adds, onlyAdds := false, true
+	adds, served := false, true
 	form.Aggregates = slices.Clone(stage.Aggregates)
 	for i, a := range stage.Aggregates {
 		extreme := a.Func == plan.Min || a.Func == plan.Max
@@ -167,13 +167,13 @@ func (u *unlisting) group(stage, form *plan.Stage, isAnswer bool, columns []symb
 			continue
 		}
 		form.Aggregates[i].Unlisted, beneath = true, beneath.with(columns[first+a.Arg].origins)
-		onlyAdds = onlyAdds && (a.Func == plan.Sum || a.Func == plan.Total)
+		served = served && (a.Func == plan.Sum || a.Func == plan.Total)
 	}
 	form.Unlisted = !isAnswer && !u.spoilt[stage] && (adds && stage.Compared == nil || beneath != nil) &&
 		!slices.ContainsFunc(stage.Aggregates, func(a plan.Aggregate) bool { return a.Func == plan.Prod })
 	for i, a := range form.Aggregates {
 		if a.Unlisted {
-			kept[first+a.Arg] = form.Unlisted || onlyAdds
+			kept[first+a.Arg] = form.Unlisted || served
 		}
 		if form.Unlisted {
 			u.tables[stage.Name][plan.ColumnName(first+i)] = symbolic{origins: origins{stage: true}}

@@ -164,3 +164,26 @@ func (w *window) rankUnlisted() error {
 	}
 	return nil
 }
+
+// findExtremes makes ready the quantities that are a MAX or MIN of values that are not listed.
+func (s *summarising) findExtremes() error {
+	for i, a := range s.stage.Aggregates {
+		if !a.Unlisted || a.Func != plan.Min && a.Func != plan.Max {
+			continue
+		} else if s.Plan.Evidence != nil || s.Plan.Influence {
+			return unlisted.ErrMustList
+		}
+		for g := range s.groups {
+			extreme, err := s.unlisted.Extreme(a, s.table.Rows(g))
+			if err != nil {
+				return err
+			}
+			for k, quantity := range s.stage.Quantities {
+				if slices.Contains(quantity.Aggregates, i) { // a condition on it is asked only for its Truth, which is refused
+					s.unlisted.Extremes[[2]int{g, k}] = extreme
+				}
+			}
+		}
+	}
+	return nil
+}

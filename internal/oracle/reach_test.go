@@ -26,7 +26,7 @@ func league(n int) string {
 }
 
 const (
-	topRegion     = "WITH s AS (SELECT region, SUM(amount) AS x FROM deal GROUP BY region) SELECT region, x FROM s WHERE x = (SELECT MAX(x) FROM s)"
+	topRegion     = "WITH s AS (SELECT region, SUM(amount) AS x FROM deal GROUP BY region) SELECT region FROM s WHERE abs(x) = (SELECT MAX(x) FROM s)"
 	aboveAverage  = " FROM deal d WHERE amount > (SELECT AVG(amount) FROM deal WHERE region = d.region)"
 	oneBeatsOther = "SELECT 1 WHERE (SELECT SUM(amount) FROM deal WHERE region = 0) > (SELECT SUM(amount) FROM deal WHERE region = 1)"
 )

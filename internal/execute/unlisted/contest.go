@@ -95,7 +95,7 @@ func (vs *Values) contest(members []member, rules rules) (c Contest, err error) 
 		return nil, errRelated
 	}
 	vs.contests[key] = nil
-	runners, err := vs.runners(members, rules)
+	runners, _, err := vs.runners(members, rules)
 	if err != nil {
 		return nil, err
 	}
@@ -136,11 +136,12 @@ func (vs *Values) contest(members []member, rules rules) (c Contest, err error) 
 	return c, nil
 }
 
-func (vs *Values) runners(members []member, rules rules) (runners []runner, err error) {
+// runners returns those for some members, and their unit.
+func (vs *Values) runners(members []member, rules rules) (runners []runner, _ *big.Rat, err error) {
 	numbers := make([]*number, len(members))
 	for i, m := range members {
 		if numbers[i], err = m.linear(); err != nil {
-			return nil, err
+			return nil, nil, err
 		} else if rules.least {
 			numbers[i] = numbers[i].scaled(big.NewRat(-1, 1))
 		}
@@ -149,7 +150,7 @@ func (vs *Values) runners(members []member, rules rules) (runners []runner, err 
 	for i, n := range numbers {
 		s, err := scaleOf(n, unit)
 		if err != nil {
-			return nil, err
+			return nil, nil, err
 		}
 		offset := new(big.Rat).Quo(n.constant, unit)
 		own := runner{codes: s.codes(false), offset: new(big.Int).Div(offset.Num(), offset.Denom()).Int64(), slack: s.slack, null: lineage.False}
@@ -169,7 +170,7 @@ func (vs *Values) runners(members []member, rules rules) (runners []runner, err 
 	for i := range runners {
 		runners[i].nullCode = rules.nulls*(beyond+1) - runners[i].offset
 	}
-	return runners, nil
+	return runners, unit, nil
 }
 
 // extent returns codes between which its sum is sure to lie.

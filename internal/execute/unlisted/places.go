@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/pqsh/pqsh/internal/dist"
-	"github.com/pqsh/pqsh/internal/dtree"
 	"github.com/pqsh/pqsh/internal/execute/aggregate"
 	"github.com/pqsh/pqsh/internal/execute/lattice"
 	"github.com/pqsh/pqsh/internal/execute/solver"
@@ -21,64 +20,61 @@ type scenario struct {
 	weight   float64
 }
 
-// places returns, for each runner, the probability of each range of the number of those ahead
-// of it, and last that of its absence. A last entry has that of all being absent. In each
-// scenario the runners are independent.
-func (vs *Values) places(runners []runner, rules rules) ([][]dist.Estimate, error) {
-	scenarios, err := vs.scenarios(runners)
-	if err != nil {
-		return nil, err
+// heat is the runners in one scenario, where they are independent.
+type heat struct {
+	field  []entrant
+	weight float64
+}
+
+// none returns the probability that all are absent.
+func (h heat) none() float64 {
+	none := 1.0
+	for _, e := range h.field {
+		none *= e.absent
 	}
+	return none
+}
+
+// places returns, for each runner, the probability of each range of the number of those ahead
+// of it, and last that of its absence. A last entry has that of all being absent.
+func (vs *Values) places(runners []runner, rules rules) ([][]dist.Estimate, error) {
 	places := make([][]dist.Estimate, len(runners)+1)
-	for _, s := range scenarios {
+	return places, vs.eachHeat(runners, func(h heat) error {
+		own, err := standings(vs.solver.Ctx, h.field, rules, vs.solver.Margin().Scaled(0.8))
+		if err != nil {
+			return err
+		}
+		for i, chances := range append(own, []dist.Estimate{dist.Exactly(h.none())}) {
+			if places[i] == nil {
+				places[i] = make([]dist.Estimate, len(chances))
+			}
+			for k, chance := range chances {
+				places[i][k] = places[i][k].Plus(chance.Scaled(h.weight)).Clamped()
+			}
+		}
+		return nil
+	})
+}
+
+func (vs *Values) eachHeat(runners []runner, visit func(heat) error) error {
+	scenarios, err := vs.scenarios(runners)
+	for k := 0; k < len(scenarios) && err == nil; k++ {
 		field, given := make([]entrant, len(runners)), map[lineage.Expr]lineage.Expr{}
 		for i, r := range runners {
 			field[i].runner, field[i].conds = r, slices.Clone(r.conds)
-			field[i].null = vs.assume(s, r.null, given)
+			field[i].null = vs.assume(scenarios[k], r.null, given)
 			for row, cond := range r.conds {
-				field[i].conds[row] = vs.assume(s, cond, given)
+				field[i].conds[row] = vs.assume(scenarios[k], cond, given)
 			}
 		}
-		err := vs.solver.Each(len(field), func(i int) int { return len(field[i].conds) }, func(w *solver.Worker, i int) error {
-			tree := w.Aggregate(aggregate.Terms{Monoid: sumMonoid, Conds: field[i].conds, Codes: field[i].codes})
-			if err := tree.Reach(0, false); err != nil {
-				return err
-			}
-			if field[i].null != lineage.False {
-				null := w.Aggregate(aggregate.Terms{Monoid: sumMonoid, Conds: []lineage.Expr{field[i].null}, Codes: []int64{1}})
-				if err := null.Reach(0, false); err != nil {
-					return err
-				}
-				law, err := w.Evaluator.Law(null.Node)
-				if err != nil {
-					return err
-				}
-				field[i].nullChance = law.Mass()
-			}
-			return field[i].enter(w, tree.Node, len(scenarios))
+		err = vs.solver.Each(len(field), func(i int) int { return len(field[i].conds) }, func(w *solver.Worker, i int) error {
+			return field[i].enter(w, len(scenarios))
 		})
-		if err != nil {
-			return nil, err
-		}
-		own, err := standings(vs.solver.Ctx, field, rules, vs.solver.Margin().Scaled(0.8))
-		if err != nil {
-			return nil, err
-		}
-		none := 1.0
-		for _, e := range field {
-			none *= e.absent
-		}
-		own = append(own, []dist.Estimate{dist.Exactly(none)})
-		for i := range places {
-			if places[i] == nil {
-				places[i] = make([]dist.Estimate, len(own[i]))
-			}
-			for k, chance := range own[i] {
-				places[i][k] = places[i][k].Plus(chance.Scaled(s.weight)).Clamped()
-			}
+		if err == nil {
+			err = visit(heat{field, scenarios[k].weight})
 		}
 	}
-	return places, nil
+	return err
 }
 
 // scenarios finds the variables that several runners have, and returns their joint outcomes.
@@ -149,8 +145,21 @@ func (vs *Values) assume(s scenario, e lineage.Expr, done map[lineage.Expr]linea
 	return result ^ e&1
 }
 
-// enter makes ready to answer questions about a runner's tree, with a share of the worker's budget.
-func (e *entrant) enter(w *solver.Worker, tree *dtree.Node, shares int) (err error) {
+// enter makes ready to answer questions about a runner, with a share of the worker's budget.
+func (e *entrant) enter(w *solver.Worker, shares int) error {
+	own := w.Aggregate(aggregate.Terms{Monoid: sumMonoid, Conds: e.conds, Codes: e.codes})
+	null := w.Aggregate(aggregate.Terms{Monoid: sumMonoid, Conds: []lineage.Expr{e.null}, Codes: []int64{1}})
+	for _, t := range []*solver.Tree{own, null} {
+		if err := t.Reach(0, false); err != nil {
+			return err
+		}
+	}
+	law, err := w.Evaluator.Law(null.Node)
+	if err != nil {
+		return err
+	}
+	tree := own.Node
+	e.nullChance = law.Mass()
 	evaluator := w.OwnEvaluator(shares)
 	const fewTerms = 96 // beyond which package eval's bounds are the closer for their time
 	if s := lattice.Of(tree); s != nil && s.Terms <= fewTerms {

@@ -85,7 +85,7 @@ func (vs *Values) Spread(aggregates []plan.Aggregate, rows *aggregate.Rows) (*ag
 			return v
 		})
 		for _, a := range aggregates {
-			if !a.Unlisted {
+			if !a.Unlisted || a.Func == plan.Min || a.Func == plan.Max { // which Extreme serves
 				continue
 			}
 			n, err := vs.numberOf(rows.Args[a.Arg].At(row))

@@ -34,6 +34,8 @@ type Values struct {
 	Listing float64
 	// Settled is the probability of the likeliest outcome of a comparison that answers may leave out.
 	Settled float64
+	// Extremes has those of the answers, by group and quantity.
+	Extremes map[[2]int]*Extreme
 	// Evidence is set if the lineage is for another solver, which will know nothing of its doubts.
 	Evidence bool
 
@@ -58,7 +60,7 @@ type Values struct {
 // New returns the Values for the lineage of a solver.
 func New(s *solver.Solver) *Values {
 	return &Values{
-		solver: s, store: s.Store, tab: meter.NewTab(s.Ctx),
+		Extremes: map[[2]int]*Extreme{}, solver: s, store: s.Store, tab: meter.NewTab(s.Ctx),
 		conjunctions: map[string]lineage.Expr{}, somes: map[string]lineage.Expr{}, firsts: map[lineage.Expr]lineage.Expr{},
 		sums: map[string]*sum{}, exists: map[lineage.Expr]lineage.Expr{},
 		duels: map[lineage.Expr]duel{}, fields: map[string][]member{}, contests: map[contestKey]Contest{},
