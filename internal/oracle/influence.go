@@ -70,6 +70,9 @@ func (d *Database) RandomInfluence(seed uint64) (f Influence, err error) {
 		f = Influence{SQL: fmt.Sprintf("INFLUENCE GIVEN (%s) "+[]string{"SELECT 1 WHERE EXISTS (%s)",
 			fmt.Sprint("SELECT PROBABILITY(COUNT(*) >= ", least, ") FROM (%s)"), "SELECT EXPECTED(COUNT(*)) FROM (%s)"}[form], condition, query)}
 		f.SQL = strings.Replace(f.SQL, "GIVEN (1) ", "", 1)
+		if read, _ := d.named(query); d.countWorlds(read) == 1 {
+			continue
+		}
 		whole := number()
 		if err != nil {
 			return f, err

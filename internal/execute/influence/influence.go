@@ -113,7 +113,7 @@ func (t Tracer) Sum(conds []lineage.Expr, values []float64) (*Sheet, error) {
 	if err != nil {
 		return nil, err
 	}
-	return sheet.Plus(less, -1), nil
+	return sheet.less(less), nil
 }
 
 // Aggregate is the monoid sum of codes over the conditions that hold.
@@ -163,7 +163,7 @@ func (a Aggregate) Signed(value func(code int64) float64, payoff func(part func(
 	if err != nil {
 		return nil, err
 	}
-	return sheet.Plus(less, -1), nil
+	return sheet.less(less), nil
 }
 
 // Chance returns the sheet of the probability that it falls in one of some disjoint cells.

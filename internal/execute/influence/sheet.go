@@ -81,16 +81,25 @@ func eachAtom(store *lineage.Store, visit func(atom lineage.Expr)) {
 
 var firstAtom = lineage.NewStore().Coin(0.5)
 
-// Plus returns the sheet of the number plus a multiple of another. If numbers that
-// have only rounding in them cancel, the result is exact, though it has fewer digits.
+// Plus returns the sheet of the number plus a multiple of another.
 func (s *Sheet) Plus(other *Sheet, factor float64) *Sheet {
-	add := func(a, b dist.Estimate) dist.Estimate {
-		sum := a.Plus(b.Scaled(factor))
-		if !sum.Exact() && sum.Radius() <= 1e-12*math.Abs(a.P) {
-			return dist.Exactly(Rounded(sum))
+	add := func(a, b dist.Estimate) dist.Estimate { return a.Plus(b.Scaled(factor)) }
+	return s.combined(other, factor, add)
+}
+
+// less returns the sheet of a mean, given those of its gains and its losses. If they have
+// only rounding in them and cancel, the mean is exact, though it has fewer digits.
+func (s *Sheet) less(losses *Sheet) *Sheet {
+	return s.combined(losses, -1, func(a, b dist.Estimate) dist.Estimate {
+		net := a.Plus(b.Scaled(-1))
+		if !net.Exact() && net.Radius() <= 1e-12*a.P {
+			return dist.Exactly(Rounded(net))
 		}
-		return sum
-	}
+		return net
+	})
+}
+
+func (s *Sheet) combined(other *Sheet, factor float64, add func(a, b dist.Estimate) dist.Estimate) *Sheet {
 	sum := &Sheet{Number: add(s.Number, other.Number), store: s.store, places: make([]int32, len(s.places))}
 	eachAtom(s.store, func(atom lineage.Expr) {
 		if i := atom.Index(); s.places[i] > 0 || other.places[i] > 0 {

@@ -39,11 +39,6 @@ func addUp(sum *influence.Sheet, err error, addends ...addend) (*influence.Sheet
 	return sum, err
 }
 
-// constantly is the addend of a number in every world.
-func constantly(t influence.Tracer, number float64) addend {
-	return addend{number, func() (*influence.Sheet, error) { return t.Chance(lineage.True) }}
-}
-
 // TraceRanges returns the sheet of the value's lying in some of the ranges that cuts make,
 // the last of which is NULL. It returns ErrNoCells if the value must be listed for that.
 func (v *Value) TraceRanges(t influence.Tracer, cuts []aggregate.Cut, holds []bool) (*influence.Sheet, error) {
@@ -162,13 +157,12 @@ func (v *Value) TraceMean(t influence.Tracer, evaluate Evaluator) (sum, mass *in
 	return v.traceListed(t, evaluate)
 }
 
-func (c *coded) traceMean(t influence.Tracer) (sum *influence.Sheet, err error) {
-	shares := make([]float64, len(c.Conds))
+func (c *coded) traceMean(t influence.Tracer) (*influence.Sheet, error) {
+	shares := make([]float64, len(c.Conds), len(c.Conds)+1)
 	for i := range shares {
 		shares[i] = c.Share(i)
 	}
-	sum, err = t.Sum(c.Conds, shares)
-	return addUp(sum, err, constantly(t, c.Offset))
+	return t.Sum(append(slices.Clip(c.Conds), lineage.True), append(shares, c.Offset))
 }
 
 func (a *average) traceMean(t influence.Tracer) (sum, mass *influence.Sheet, err error) {

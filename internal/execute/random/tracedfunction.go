@@ -102,7 +102,7 @@ func inLine(a, b, c knot) bool {
 func (f *function) traceKnots(t influence.Tracer, knots []knot, middle int) (*influence.Sheet, error) {
 	c := f.subject.coded
 	a := t.Aggregate(c.Monoid, c.Conds, c.Codes)
-	addends := []addend{constantly(t, knots[middle].height)}
+	addends := []addend{{knots[middle].height, func() (*influence.Sheet, error) { return t.Chance(lineage.True) }}}
 	for side, payoff := range []func(int64) influence.Payoff{influence.Below, influence.Above} {
 		step, before := 2*side-1, 0.0
 		for i := middle; 0 <= i+step && i+step < len(knots); i += step {
