@@ -13,6 +13,10 @@ SELECT region, EXPECTED(SUM(amount)) AS mean, EXPECTED(MAX(amount)) AS largest F
 SELECT region, 100 * PROBABILITY(SUM(amount) >= target) AS percent FROM deal GROUP BY region
 HAVING STDDEV(COUNT(*)) > 0.1 ORDER BY EXPECTED(MIN(amount)) DESC;
 
+-- The highest quarter is 50 and 60. The highest 0.3 has part of the mass at 40 too.
+SELECT TAIL_MEAN(SUM(amount), 0.75) AS quarter, round(TAIL_MEAN(SUM(amount), 0.7), 6) AS more, TAIL_MEAN(SUM(amount), 1) AS most,
+  EXPECTED(max(SUM(amount) - QUANTILE(SUM(amount), 0.5), 0)) AS excess, COVARIANCE(SUM(amount), COUNT(*)) AS covariance FROM deal;
+
 -- Among equally likely values the least comes first.
 SELECT TOPK(SUM(amount), 3) AS total FROM deal;
 
