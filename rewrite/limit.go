@@ -2,7 +2,7 @@ package rewrite
 
 import (
 	"slices"
-	"strings"
+	"strconv"
 
 	"github.com/pqsh/pqsh/internal/ast"
 	"github.com/pqsh/pqsh/internal/fault"
@@ -127,7 +127,7 @@ func ownKey(scopes []*scope, term *ast.Expr, index int, columns []*ast.Expr) (*a
 }
 
 // withTellingLimit returns an uncertain subquery with just as much LIMIT as bears on its value: EXISTS needs
-// none, and a scalar subquery takes the first row.
+// none, nor does a single row, and a scalar subquery takes the first of those that it sorts.
 func (s *scope) withTellingLimit(e *ast.Expr) *ast.Expr {
 	if tables, _ := s.uncertainIn(e.Query, s.with); tables == nil || e.Kind == ast.InQuery {
 		return e
@@ -136,13 +136,17 @@ func (s *scope) withTellingLimit(e *ast.Expr) *ast.Expr {
 	if err != nil {
 		return e
 	}
-	some := len(q.Limit) == 1 && q.Limit[0].Kind == token.Number && strings.Trim(q.Limit[0].Text, "0123456789") == "" && strings.Trim(q.Limit[0].Text, "0") != ""
+	rows, _ := strconv.Atoi(q.Limit.String())
+	keepsFirst := rows > 0 && q.Offset == nil
 	made := func(text string) token.List { return token.Made(text, q.LimitPos) }
 	changed, rest := *e, e.Query[:e.Query.Find(0, "limit")]
+	parsed, err := sql.ParseSelect(q.Arms[0].Tokens)
+	oneSelect := err == nil && len(q.Arms) == 1
+	oneRow := oneSelect && parsed.GroupBy == nil && hasAggregate(parsed.Items[0].Expr)
 	switch {
-	case e.Kind == ast.Exists && some && q.Offset == nil:
+	case (e.Kind == ast.Exists || oneRow) && keepsFirst:
 		changed.Query = rest
-	case e.Kind == ast.Subquery && q.Limit == nil && q.OrderBy != nil:
+	case e.Kind == ast.Subquery && q.Limit == nil && q.OrderBy != nil && !oneRow && !(oneSelect && parsed.Distinct):
 		changed.Query = slices.Concat(rest, token.Made("LIMIT 1", e.Pos))
 	case e.Kind == ast.Subquery && q.Limit != nil:
 		if changed.Query = slices.Concat(rest, made("LIMIT ("), q.Limit, made(") <> 0")); q.Offset != nil {

@@ -130,7 +130,7 @@ func sameWindow(a, b *ast.Expr) bool {
 // ordering is a Window stage that is being made.
 type ordering struct {
 	stage *plan.Stage
-	// columns are those of its input, after the number of any domain's row.
+	// columns are those of its input, apart from the number of any domain's row.
 	columns []*ast.Expr
 }
 
@@ -181,11 +181,11 @@ func (o *ordering) add(e *ast.Expr, ties []ast.Order) {
 func (r *rewriter) read(o *ordering, arms []*arm) (b block, rows *side) {
 	arms, d := keyed(arms, nil)
 	rows = r.reading(o.stage)
-	if plan := o.stage.Ordering; d != nil {
-		rows.domain, rows.key = d, rows.column(len(plan.Passed))
-		plan.Passed = append(plan.Passed, len(o.columns))
-		for i := range plan.Calls {
-			plan.Calls[i].Partition = append([]int{len(o.columns)}, plan.Calls[i].Partition...)
+	if own := o.stage.Ordering; d != nil {
+		rows.domain, rows.key = d, rows.column(len(own.Passed))
+		own.Passed = append(own.Passed, len(o.columns))
+		for i := range own.Calls {
+			own.Calls[i].Partition = append([]int{len(o.columns)}, own.Calls[i].Partition...)
 		}
 	}
 	for _, a := range arms {
@@ -202,15 +202,21 @@ func (r *rewriter) read(o *ordering, arms []*arm) (b block, rows *side) {
 // the expressions over that.
 func (s *scope) windowed(b block, exprs []*ast.Expr) (block, []*ast.Expr) {
 	var calls, passed []*ast.Expr
-	for _, e := range exprs {
-		e.Replace(func(e *ast.Expr) *ast.Expr {
-			if e.Windowed && indexOf(calls, e) < 0 {
-				calls = append(calls, e)
-			} else if s.isLocal(e) && indexOf(passed, e) < 0 {
-				passed = append(passed, e)
+	var collect func(*ast.Expr)
+	collect = func(e *ast.Expr) {
+		switch {
+		case e.Windowed && indexOf(calls, e) < 0:
+			calls = append(calls, e)
+		case s.isLocal(e) && indexOf(passed, e) < 0:
+			passed = append(passed, e)
+		case !e.Windowed:
+			for _, operand := range e.Operands() {
+				collect(operand)
 			}
-			return map[bool]*ast.Expr{true: e}[e.Windowed]
-		})
+		}
+	}
+	for _, e := range exprs {
+		collect(e)
 	}
 	o := s.newOrdering(calls[0].Pos)
 	for _, e := range passed {

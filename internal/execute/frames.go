@@ -18,6 +18,10 @@ import (
 // maxFrameRows limits the rows of all a call's frames together, each of which is an aggregate of its own.
 const maxFrameRows = 1 << 24
 
+func tooManyFrameRows(name string, most int) error {
+	return fault.New(fault.TooLarge, "the frames of %s have more than %d rows between them", name, most)
+}
+
 // frame is the aggregate that some rows of a window have in common.
 type frame struct {
 	partition []int32
@@ -68,7 +72,7 @@ func (w *window) frames() (frames []frame, err error) {
 		})
 	}
 	if size > maxFrameRows {
-		return nil, fault.New(fault.TooLarge, "the frames of %s have more than %d rows between them", w.Name, maxFrameRows)
+		return nil, tooManyFrameRows(w.Name, maxFrameRows)
 	}
 	return frames, nil
 }
@@ -92,6 +96,9 @@ func (w *window) aggregateFrames() error {
 		if err = random.ErrNoCells; group.Compared != nil {
 			if f.pvcRow, err = inRanges(worker, group, spec, hoped); hoped != safe && f.doubt.Absolute > 0 {
 				w.hoped.Store(true)
+			}
+			if w.isEvidence {
+				f.keepUnlikely()
 			}
 		}
 		if err == random.ErrNoCells || fault.DetailOf(err).Cause == fault.TooFine {

@@ -1,7 +1,9 @@
 package execute
 
 import (
+	"cmp"
 	"fmt"
+	"iter"
 	"math"
 	"slices"
 	"strconv"
@@ -35,8 +37,9 @@ type totals struct {
 	// sources has, for each row of each list, the stage's row that it is.
 	sources [][]int32
 	scale   *prefix.Scale
-	// values stand for the cells.
+	// values stand for the cells, of which the plan has some wanted.
 	values []value.Value
+	wanted []int
 }
 
 // asTotals returns the call's totals, or nil if it has another form.
@@ -74,32 +77,60 @@ func (t *totals) blurred() bool {
 // run finds the cases.
 func (t *totals) run() error {
 	var most int64
-	size, passes := 0, make([]int, len(t.partitions))
+	size, allPasses, passes := 0, 0, make([]int, len(t.partitions))
 	for i, partition := range t.partitions {
 		passes[i] = t.addList(partition)
-		most, size = max(most, t.lists[i].Most()), size+len(partition)
+		most, size, allPasses = max(most, t.lists[i].Most()), size+len(partition), allPasses+passes[i]
+	}
+	if t.kind == prefix.Sums && allPasses > maxPassRows { // whose lineage has no stretches
+		return tooManyFrameRows(t.Name, maxPassRows)
 	}
 	if t.divide(most); size*len(t.values) > 4*maxOutcomes {
 		return tooManyCases(t.Name)
 	}
+	conditioned := t.conditioned()
 	err := t.solver.Each(len(t.lists), func(i int) int { return len(t.lists[i].Rows) }, func(w *solver.Worker, i int) error {
-		t.lists[i].Scale = t.scale
+		t.lists[i].Scale, t.lists[i].KeepsUnlikely = t.scale, conditioned
 		return t.lists[i].Sweep(w)
 	})
-	index, unswept := prefix.NewIndex(t.lists), 0
-	for i := 0; i < len(t.lists) && err == nil; i++ {
-		if !t.lists[i].Swept() || t.kind == prefix.Sums {
-			unswept += passes[i]
+	if err != nil {
+		return err
+	}
+	for i, l := range t.lists {
+		if l.Swept() {
+			allPasses -= passes[i]
 		}
-		if unswept > maxPassRows {
-			return fault.New(fault.TooLarge, "%s has too many rows for %s", t.Name, map[bool]string{true: "a running sum", false: "lineage so entangled"}[t.kind == prefix.Sums])
+	}
+	if allPasses > maxPassRows {
+		return fault.New(fault.TooLarge, "%s has too many rows for lineage so entangled", t.Name)
+	}
+	cases, index := 0, prefix.NewIndex(t.lists)
+	for list := range t.lists {
+		for range t.eachCase(list) {
+			if cases++; cases > maxOutcomes {
+				return tooManyCases(t.Name)
+			}
 		}
-		err = t.addCases(i, index)
+	}
+	for list := 0; list < len(t.lists) && err == nil; list++ {
+		err = t.addCases(list, index)
 	}
 	if t.solver.Offer(index); t.formulas != nil {
 		t.describe()
 	}
 	return err
+}
+
+// conditioned reports whether evidence that is still to be applied may make the unlikeliest total likely.
+func (t *totals) conditioned() bool {
+	if t.evidence == nil || len(t.evidence.Parts) == 0 {
+		return t.isEvidence
+	}
+	var formulas []lineage.Expr
+	for _, part := range t.evidence.Parts {
+		formulas = append(formulas, part.Formula)
+	}
+	return !t.solver.Independent([][]lineage.Expr{t.rows.Conds, formulas})
 }
 
 // addList adds that of a partition, and returns the rows of all its frames together.
@@ -152,41 +183,45 @@ func (t *totals) divide(most int64) {
 		}
 		last = at
 	}
+	for cell, v := range t.values {
+		if t.wants(v) {
+			t.wanted = append(t.wanted, cell)
+		}
+	}
 	t.scale = prefix.NewScale(edges, t.kind)
 }
 
-// addCases gives each row of a list a case for each cell that is wanted and possible.
-func (t *totals) addCases(list int, index *prefix.Index) error {
-	const nearUnderflow = 1e-200
-	var wanted []int
-	for cell, v := range t.values {
-		if t.wants(v) {
-			wanted = append(wanted, cell)
+// eachCase yields the rows of a list, each with the cells that are wanted and possible.
+func (t *totals) eachCase(list int) iter.Seq2[int, int] {
+	return func(yield func(row, cell int) bool) {
+		for row := range t.sources[list] {
+			for _, cell := range t.wanted {
+				if may, _ := t.lists[list].May(row, cell); may && !yield(row, cell) {
+					return
+				}
+			}
 		}
 	}
+}
+
+// addCases gives the rows of a list their cases, and tells the solver what is known of them.
+func (t *totals) addCases(list int, index *prefix.Index) error {
+	const nearUnderflow = 1e-200
 	l := t.lists[list]
 	tests, tab := l.Tests(t.reader.Store, tuning.Of(t.ctx).StretchRows), meter.NewTab(t.ctx)
-	for row, source := range t.sources[list] {
-		for _, cell := range wanted {
-			may, sure := l.May(row, cell)
-			if !may {
-				continue
-			}
-			test := lineage.True
-			if !sure {
-				test = tests(l.Rows[row].Ahead).Sibling(cell)
-			}
-			cond, err := t.add(source, test, t.values[cell])
-			if index.Add(cond, list, row, cell); err != nil {
-				return err
-			}
-			if chance, known := l.Chance(row, cell); known && !sure && t.solver.Serves(chance) {
-				t.solver.Know(cond, chance)
-				t.solver.Underflows = t.solver.Underflows || chance.P < nearUnderflow
-			}
+	for row, cell := range t.eachCase(list) {
+		test := lineage.True
+		if _, sure := l.May(row, cell); !sure {
+			test = tests(l.Rows[row].Ahead).Sibling(cell)
 		}
-		if err := tab.Charge(8 * len(wanted)); err != nil {
+		cond, err := t.add(t.sources[list][row], test, t.values[cell])
+		if err = cmp.Or(err, tab.Charge(16)); err != nil {
 			return err
+		}
+		index.Add(cond, list, row, cell)
+		if chance, known := l.Chance(row, cell); known && test != lineage.True && t.solver.Serves(chance) {
+			t.solver.Know(cond, chance)
+			t.solver.Underflows = t.solver.Underflows || chance.P < nearUnderflow
 		}
 	}
 	return nil

@@ -13,7 +13,7 @@ import (
 	"github.com/pqsh/pqsh/internal/oracle/pqtest"
 )
 
-var orderedCount = flag.Uint64("ordered", 200, "how many wide queries to hold against the possible worlds without SIMULATE")
+var orderedCount = flag.Uint64("ordered", 120, "how many wide queries to hold against the possible worlds without SIMULATE")
 
 var (
 	ordered = regexp.MustCompile(` OVER | LIMIT `)

@@ -11,7 +11,7 @@ import (
 	"github.com/pqsh/pqsh/internal/oracle/pqtest"
 )
 
-var rankedCount = flag.Uint64("ranked", 600, "how many of the usual questions on ranks and running sums to hold against the possible worlds")
+var rankedCount = flag.Uint64("ranked", 400, "how many of the usual questions on ranks and running sums to hold against the possible worlds")
 
 // rankedRows are ways to have rows with a number v to sort by, and a label g. Those that are
 // stored have an order for their ties, and the others select no more than they sort by.

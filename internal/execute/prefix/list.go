@@ -52,6 +52,8 @@ type List struct {
 	Rows []Row
 	Kind Kind
 	*Scale
+	// KeepsUnlikely is set if a total whose probability underflows may matter all the same.
+	KeepsUnlikely bool
 
 	// lowest and highest are the sums of the negative codes and of the positive ones.
 	lowest, highest int64
@@ -169,7 +171,7 @@ func (l *List) May(row, cell int) (may, sure bool) {
 		may = mayBeEmpty
 	}
 	chance, known := l.prior(row, cell)
-	return may && !(known && chance.Hi == 0), sure
+	return may && (l.KeepsUnlikely || !known || chance.Hi > 0), sure
 }
 
 var sum = &dtree.Monoid{Op: dtree.Sum}

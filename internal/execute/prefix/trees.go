@@ -35,11 +35,6 @@ func (b *block) add(code int64, p float64) {
 	}
 }
 
-// Tree is Aggregate, when it must be exact.
-func (x *Index) Tree(w *solver.Worker, store *lineage.Store, t aggregate.Terms) (*dtree.Node, dist.Doubt, bool, error) {
-	return x.Aggregate(w, store, t, true)
-}
-
 // Aggregate implements solver.Shortcut.
 func (x *Index) Aggregate(w *solver.Worker, store *lineage.Store, t aggregate.Terms, exact bool) (_ *dtree.Node, doubt dist.Doubt, ok bool, err error) {
 	x.once.Do(func() { x.prepare(w.Store) })

@@ -16,7 +16,6 @@ type Shortcut interface {
 	// Aggregate returns the tree of some terms, and how far off its probabilities may be. Unless it
 	// is to be exact, it may leave out what is all but impossible.
 	Aggregate(w *Worker, store *lineage.Store, t aggregate.Terms, exact bool) (*dtree.Node, dist.Doubt, bool, error)
-	Tree(w *Worker, store *lineage.Store, t aggregate.Terms) (*dtree.Node, dist.Doubt, bool, error)
 }
 
 // Offer gives the solver a shortcut to try before it compiles. No worker may be running.
