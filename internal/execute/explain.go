@@ -273,6 +273,12 @@ func (q *Query) explainJoin(ctx context.Context, e *Explanation, stage string, j
 // describe says what a stage does with the columns of its inputs.
 func describe(stage *plan.Stage) string {
 	var keys, calls []string
+	if stage.Ordering != nil {
+		for _, call := range stage.Ordering.Calls {
+			calls = append(calls, call.Name)
+		}
+		return strings.Join(calls, ", ")
+	}
 	for c := range stage.Keys {
 		keys = append(keys, plan.ColumnName(c))
 	}
