@@ -36,6 +36,9 @@ type influenced struct {
 }
 
 func (q *Query) influence(t *pctable.Table) ([][]value.Value, error) {
+	if q.Drawing != "" {
+		return nil, fault.New(fault.Invalid, "INFLUENCE has no d-trees of its own to draw: leave it out, or use EXPLAIN or EXPLAIN ANALYZE")
+	}
 	f := &influenced{Query: q}
 	if err := f.trace(t); err != nil {
 		return nil, err
@@ -68,6 +71,12 @@ func (q *Query) influence(t *pctable.Table) ([][]value.Value, error) {
 	}
 	if e := f.loosest; e.Radius() > 0 {
 		q.note("not every influence is within %g%% of itself: at worst, one is %s", 100*dist.DefaultRelative, e.Between())
+	}
+	if q.settings.Tolerance > 0 && !q.accuracy.exact() && f.measure == ofProbability { // which no column of bounds shows
+		q.note("the answer is not exact: if_present and if_absent are within %g", q.settings.Tolerance)
+	}
+	if q.Plan.Limit != "" && t.Groups() == 1 && q.Plan.Answer.Summaries != nil {
+		q.note("LIMIT chooses the query's own answer, and not the rows of INFLUENCE: store those with CREATE TABLE … AS to take the first")
 	}
 	q.types = []storage.Type{{Affinity: storage.Text}, {}, numeric, numeric, numeric, numeric}
 	q.page.limit, q.page.offset = math.MaxInt, 0 // which have chosen the answer
