@@ -80,7 +80,7 @@ func (st *statement) store() (*Result, error) {
 	}
 	result, err := st.complete(text + " SELECT " + strings.Join(items, ", ") + " FROM temp." + table + " WHERE 1 " + st.Tail.String())
 	if err != nil {
-		if fault.DetailOf(err).Cause == fault.ValueCount {
+		if fault.DetailOf(err).Cause == fault.ValueCount && !st.Influence {
 			err = fault.New(fault.Invalid, "%v: the answers of an uncertain query end with the column prob%s", err,
 				map[bool]string{true: ", and here with prob_lo and prob_hi"}[slices.Contains(q.Columns(), "prob_hi")])
 		}
