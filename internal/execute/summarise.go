@@ -91,6 +91,8 @@ func (q *Query) summarise(t *pctable.Table) ([][]value.Value, error) {
 	q.summaries = s
 	if err := s.prepare(); err != nil {
 		return nil, err
+	} else if err := s.findExtremes(); err != nil {
+		return nil, err
 	}
 	return s.answerRounds()
 }
@@ -196,6 +198,9 @@ func (s *summarising) answerGroup(w *solver.Worker, g int, valueOf func(int) *ra
 		}
 		for _, share := range s.shares(i) {
 			err = s.answerCall(g, call, own, func(quantity int) summary.Value {
+				if s.unlisted != nil && s.unlisted.Extremes[[2]int{g, quantity}] != nil {
+					return s.unlisted.Extremes[[2]int{g, quantity}]
+				}
 				v := valueOf(quantity)
 				v.Share = share
 				return v

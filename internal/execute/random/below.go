@@ -7,18 +7,14 @@ import (
 	"github.com/pqsh/pqsh/internal/execute/aggregate"
 )
 
-// Below returns the probability that the value is below each of some ascending cuts,
-// and last that it is not NULL. Each is within an absolute margin, apart from what it
-// inherits. For a sum, thousands of cuts cost little more than one.
-func (v *Value) Below(cuts []aggregate.Cut, absolute float64) ([]dist.Estimate, error) {
-	return v.below(cuts, dist.Need{Margin: dist.Within(absolute)})
-}
-
+// below returns the probability that the value is below each of some ascending cuts,
+// and last that it is not NULL. The need has only an absolute margin, and may be a probe.
+// For a sum, thousands of cuts cost little more than one.
 func (v *Value) below(cuts []aggregate.Cut, need dist.Need) ([]dist.Estimate, error) {
 	return ask(v, question{askBins, dist.Absolute, need.Margin}, func(m method) ([]dist.Estimate, error) { return below(m, cuts, need) }, need.Met)
 }
 
-// below is Below by one method. The need has only a margin, and may be a probe.
+// below is that of a Value, by one method.
 func below(m method, cuts []aggregate.Cut, need dist.Need) ([]dist.Estimate, error) {
 	switch m := m.(type) {
 	case *coded:
