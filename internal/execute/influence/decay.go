@@ -37,9 +37,9 @@ const (
 	clusterSize = 16
 )
 
-// decay returns bands of all the frequencies up to half a period, under the program's tilt.
-// It takes no trouble over them if so many are allowed that all can be summed.
-func (p *pass) decay(pr *program, period, allowed float64) (bands []band) {
+// decay returns bands of all the frequencies up to half a period. It takes no more trouble
+// than is worth it if only so many can be summed, which takes so much time.
+func (p *pass) decay(spokes []spoke, period, allowed, time float64) (bands []band) {
 	end := uint64(period/2) + 1
 	extend := func(to uint64, decay float64) {
 		decay = 2 * math.Floor(min(max(decay, 0), fullDecay)/2)
@@ -57,7 +57,6 @@ func (p *pass) decay(pr *program, period, allowed float64) (bands []band) {
 			bands = append(bands, band{from, from + 1, decay})
 		}
 	}
-	spokes := pr.spokes()
 	if weightOf(spokes) < floors[len(floors)-1] || period/2 < min(allowed, leastFrequencies) {
 		extend(end, 0)
 		return bands
@@ -65,7 +64,7 @@ func (p *pass) decay(pr *program, period, allowed float64) (bands []band) {
 	// A level has points enough for most of the spokes, if the time allows.
 	atLeast := func(x float64) float64 { return math.Exp2(math.Ceil(math.Log2(max(x, 1)))) }
 	fewest := min(period, 1<<16, atLeast(max(1<<10, 16*float64(len(spokes)))))
-	most, long := min(1<<21, atLeast(allowed*pr.time()/400)), spokes[len(spokes)*4/5].distance
+	most, long := min(1<<21, atLeast(time/400)), spokes[len(spokes)*4/5].distance
 	var fft *fourier.FFT
 	for grid, unsure := uint64(period/fewest), 0.0; unsure <= allowed; grid = max(grid/zoom, 1) {
 		points := int(min(max(min(atLeast(4*float64(long/grid)), most), fewest), period/float64(grid)))
@@ -102,7 +101,7 @@ func weightOf(spokes []spoke) (weight float64) {
 	return weight
 }
 
-// spokes returns them by ascending distance. A choice pairs up its constants. It counts
+// spokes returns those under the tilt, by ascending distance. A choice pairs up its constants. It counts
 // the spokes of a branch less, since 1 - exp(-X) is less than X.
 func (pr *program) spokes() (spokes []spoke) {
 	first := pr.first()

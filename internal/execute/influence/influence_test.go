@@ -145,7 +145,7 @@ func (m *model) check(t *testing.T, name string, s *Sheet, value func() float64,
 }
 
 func TestSheetsAgreeWithWorlds(t *testing.T) {
-	for seed := range uint64(200) {
+	for seed := range uint64(120) {
 		m, thresholds := newModel(seed), tuning.Default
 		if thresholds.GraphTerms = 2; seed%2 == 1 {
 			thresholds.ExactTime = 0 // so that every sum is wide

@@ -20,11 +20,10 @@ import (
 
 const (
 	// aliasDigits is the natural logarithm of the share of the tail that other periods may add.
-	aliasDigits = 38
+	// Fewer will do for a sum of so few terms that it must be blurred.
+	aliasDigits, blurredDigits = 38, 15
 	// leastFrequencies is the fewest that a tail may take.
 	leastFrequencies = 512
-	// blurWidths is the number of the blur's own widths at which its frequencies end.
-	blurWidths = 5.5
 )
 
 // inversion is the work on one tail.
@@ -61,10 +60,15 @@ func (p *pass) tail(pr *program, sign, edge int64, isRamp bool) formula {
 	if isRamp {
 		result.most, factor = math.Inf(1), float64(step)
 	}
-	aliases := v.findPeriod(room)
-	pr.tilt(v.rate)
 	allowed := max(leastFrequencies, p.effort*float64(len(pr.ops))/float64(len(p.gates))/pr.time())
-	bands, left := v.choose(p.decay(pr, v.period, allowed), allowed)
+	aliases := v.findPeriod(room, aliasDigits)
+	pr.tilt(v.rate)
+	spokes := pr.spokes()
+	if weightOf(spokes) < blurredDigits && v.period > 16*allowed {
+		aliases = v.findPeriod(room, blurredDigits)
+		pr.tilt(v.rate)
+	}
+	bands, left := v.choose(p.decay(spokes, v.period, allowed, allowed*pr.time()), allowed)
 	p.coarse = p.coarse || v.blur > 0 || left > 1e-12
 
 	noise := v.sum(p, bands)
@@ -116,9 +120,9 @@ const maxPeriod = float64(1 << 63)
 
 // findPeriod chooses one beside which the others add next to nothing, even given the largest
 // code. It returns the rates whose Chernoff bounds show that. The room is how far the sum can pass the edge.
-func (v *inversion) findPeriod(room float64) (rates []float64) {
+func (v *inversion) findPeriod(room, digits float64) (rates []float64) {
 	own, largest := v.exponent(v.rate), v.largest()
-	needs := func(rate float64) float64 { return (v.exponent(rate)-own+aliasDigits)/math.Abs(rate-v.rate) + largest }
+	needs := func(rate float64) float64 { return (v.exponent(rate)-own+digits)/math.Abs(rate-v.rate) + largest }
 	beyond, higher := math.Inf(1), 0.0
 	for _, ratio := range []float64{5, 3, 2, 1.5, 1.2, 1.05} {
 		if period := needs(ratio * v.rate); period < beyond {
@@ -194,7 +198,7 @@ func (v *inversion) choose(bands []band, allowed float64) (chosen []band, left f
 			if taken := min(b.to-b.from, room); b.decay < floor && v.blur == 0 {
 				picked, room, b.from = append(picked, band{b.from, b.from + taken, b.decay}), room-taken, b.from+taken
 				if b.from < b.to {
-					v.blur = max(3, blurWidths*v.period/(2*math.Pi*float64(b.from)))
+					v.blur = v.blurFor(b.from)
 				}
 			}
 			if b.from < b.to {
@@ -219,6 +223,13 @@ func (v *inversion) choose(bands []band, allowed float64) (chosen []band, left f
 	}
 	v.blur = bestBlur
 	return chosen, left
+}
+
+// blurFor returns the blur that damps the frequencies from one on, until they add about as
+// little as the blur itself does.
+func (v *inversion) blurFor(k uint64) float64 {
+	width := v.period / (2 * math.Pi * float64(k))
+	return max(3, width*math.Sqrt(-2*math.Log(min(width*v.rate, 1e-4))))
 }
 
 // sum sweeps the frequencies of some bands. It returns their rounding, as a share of Chernoff's bound.
