@@ -167,7 +167,7 @@ func (u *unlisting) group(stage, form *plan.Stage, isAnswer bool, columns []symb
 			continue
 		}
 		form.Aggregates[i].Unlisted, beneath = true, beneath.with(columns[first+a.Arg].origins)
-		served = served && (a.Func == plan.Sum || a.Func == plan.Total)
+		served = served && (a.Func == plan.Sum || a.Func == plan.Total || extreme && onlySummarised(stage, i))
 	}
 	form.Unlisted = !isAnswer && !u.spoilt[stage] && (adds && stage.Compared == nil || beneath != nil) &&
 		!slices.ContainsFunc(stage.Aggregates, func(a plan.Aggregate) bool { return a.Func == plan.Prod })
@@ -179,6 +179,17 @@ func (u *unlisting) group(stage, form *plan.Stage, isAnswer bool, columns []symb
 			u.tables[stage.Name][plan.ColumnName(first+i)] = symbolic{origins: origins{stage: true}}
 		}
 	}
+}
+
+// onlySummarised reports whether a stage asks nothing of an aggregate but its own moments, quantiles and ranges.
+func onlySummarised(stage *plan.Stage, aggregate int) bool {
+	return stage.Summaries != nil && !slices.ContainsFunc(stage.Summaries, func(call plan.Summary) bool {
+		if call.Compared != nil && call.Compared.Quantity != call.Quantity && len(stage.Quantities[call.Quantity].Aggregates) == 1 {
+			call.Quantity = call.Compared.Quantity
+		}
+		q := stage.Quantities[call.Quantity]
+		return call.Func.Joint() || call.Func == plan.Hold || slices.Contains(q.Aggregates, aggregate) && (q.Linear == nil || q.Linear.Op != plan.IsAggregate)
+	})
 }
 
 // window lets the first sort key of a Window stage stay symbolic, if all that it finds is each row's place.

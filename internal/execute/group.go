@@ -36,6 +36,8 @@ type pvcRow struct {
 	// doubt is that of law, and lacking that of the outcomes that have no cell.
 	doubt, lacking dist.Doubt
 	underflows     bool
+	// unknown is set if the law is not to be used, since its doubt would bear on answers that do not use it.
+	unknown bool
 	// ranges describes the cells, if they are not single values.
 	ranges []string
 	// unlikely has the ranges that were left out for having the probability 0, which may have underflowed.
@@ -56,18 +58,18 @@ func (q *Query) group(stage *plan.Stage, t *pctable.Table, out *output) error {
 	if stage.Unlisted {
 		return q.nameGroups(stage, t, out)
 	}
-	groups, err := q.divide(stage, t)
-	if err != nil {
-		return err
-	}
-	conds := make([][]lineage.Expr, len(groups))
+	conds := make([][]lineage.Expr, t.Groups())
 	for g := range conds {
 		conds[g] = t.Conds(g)
 	}
 	family := 0
-	if len(groups) > 1 && q.solver.Independent(conds) {
+	if len(conds) > 1 && q.solver.Independent(conds) {
 		q.families++
 		family = q.families
+	}
+	groups, err := q.divide(stage, t, len(conds) > 1 && family == 0 && !stage.Separate)
+	if err != nil {
+		return err
 	}
 	var lacking dist.Doubt
 	for g, row := range groups {
@@ -111,8 +113,8 @@ func (q *Query) group(stage *plan.Stage, t *pctable.Table, out *output) error {
 }
 
 // divide finds each group's cells: the ranges that the plan tells apart, or else
-// every value.
-func (q *Query) divide(stage *plan.Stage, t *pctable.Table) ([]pvcRow, error) {
+// every value. The groups are entangled if an answer can rest on several that share rows.
+func (q *Query) divide(stage *plan.Stage, t *pctable.Table, entangled bool) ([]pvcRow, error) {
 	if err := checkFixed(stage, t); err != nil {
 		return nil, err
 	}
@@ -133,6 +135,9 @@ func (q *Query) divide(stage *plan.Stage, t *pctable.Table) ([]pvcRow, error) {
 			groups[g], refusal = inRanges(w, stage, spec, hoped)
 			if q.isEvidence {
 				groups[g].keepUnlikely()
+			}
+			if entangled && digits != dist.Moment && groups[g].isWide() { // which the answers will take apart
+				groups[g].unknown, groups[g].doubt = true, w.LawDoubt(groups[g].Conds)
 			}
 			if hoped != safe && groups[g].doubt.Absolute > 0 {
 				q.hoped.Store(true)
@@ -278,18 +283,31 @@ func (row *pvcRow) text(stage *plan.Stage) *aggregateText {
 // tests defines the group's aggregate, and returns the test for each of its cells.
 func (row *pvcRow) tests(store *lineage.Store, family int) []lineage.Expr {
 	tests := make([]lineage.Expr, len(row.cells))
-	first := store.Define(&lineage.Aggregate{Monoid: row.Monoid, Conds: row.Conds, Codes: row.Codes, Cells: row.cells, Law: row.law, Family: family})
+	a := &lineage.Aggregate{Monoid: row.Monoid, Conds: row.Conds, Codes: row.Codes, Cells: row.cells, Law: row.law, Family: family}
+	if row.unknown {
+		a.Law = nil
+	}
+	first := store.Define(a)
 	for i := range tests {
 		tests[i] = first.Sibling(i)
 	}
 	return tests
 }
 
+// isWide reports whether the group is a sum whose law is not exact, and whose codes, which are not rounded, are too many to list.
+func (row *pvcRow) isWide() bool {
+	span := 0.0
+	for _, code := range row.Codes {
+		span += math.Abs(float64(code))
+	}
+	return row.doubt.Absolute > 0 && row.Monoid.Op == dtree.Sum && dist.MaxValues < span && span < 1<<56
+}
+
 // isGate reports whether the group is a threshold on a few rows that all add to
 // it, as a gate of a fault tree is.
 func (row *pvcRow) isGate() bool {
 	const mostRows = 6
-	return row.ranges != nil && row.doubt.Absolute == 0 && row.Monoid.Op == dtree.Sum && len(row.Codes) <= mostRows && slices.Min(row.Codes) > 0
+	return row.ranges != nil && row.doubt.Absolute == 0 && row.Monoid.Op == dtree.Sum && 0 < len(row.Codes) && len(row.Codes) <= mostRows && slices.Min(row.Codes) > 0
 }
 
 // gates spells out each cell by the least sets of rows that reach it. Where groups

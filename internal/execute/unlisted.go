@@ -7,6 +7,7 @@ import (
 	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/execute/aggregate"
 	"github.com/pqsh/pqsh/internal/execute/pctable"
+	"github.com/pqsh/pqsh/internal/execute/solver"
 	"github.com/pqsh/pqsh/internal/execute/unlisted"
 	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/meter"
@@ -30,7 +31,7 @@ func (q *Query) runStages() error {
 	if q.unlisted = nil; q.Plan.Unlisted() {
 		before, judged := q.solver.Inheritance.Copy(), q.accuracy
 		q.unlisted, q.solver.Unlisted, q.accuracy = unlisted.New(q.solver), true, &accuracy{settings: q.settings}
-		q.unlisted.Evidence = q.isEvidence
+		q.unlisted.Evidence, q.unlisted.Conditioned = q.isEvidence, q.Plan.Evidence != nil || q.Plan.Influence
 		err := q.materialiseAll()
 		if q.accuracy = judged; err == nil && q.unlisted.Listing > float64(tuning.Of(q.ctx).ListOutcomes) {
 			q.accuracy.lacks(q.solver.Missing.Plus(dist.Doubt{Margin: dist.Within(q.unlisted.Settled), How: dist.Trimmed}))
@@ -42,7 +43,7 @@ func (q *Query) runStages() error {
 			return err
 		}
 		q.Plan.List()
-		q.unlisted, q.solver.Inheritance, q.listings = nil, before, nil
+		q.unlisted, q.solver.Inheritance, q.solver.Tests, q.listings = nil, before, solver.Tests{}, nil
 	}
 	q.solver.Unlisted = slices.ContainsFunc(q.Plan.WithEvidence(), (*plan.Plan).Unlisted)
 	return q.materialiseAll()

@@ -5,6 +5,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
+	"sort"
 	"strings"
 	"testing"
 
@@ -119,6 +120,28 @@ func TestPlacesOfWideSumsAreWithinTheirBounds(t *testing.T) {
 		holdAnswers(t, conn, sums+"SELECT g FROM s WHERE NOT EXISTS (SELECT 1 FROM s o WHERE o.x > s.x)", top)
 		holdAnswers(t, conn, sums+"SELECT g FROM (SELECT g FROM s ORDER BY x DESC, g LIMIT 1)", first)
 		holdAnswers(t, conn, sums+"SELECT s.g FROM s JOIN s o ON o.g = (s.g + 1) % 3 WHERE s.x > o.x", beats)
+
+		reaches := func(at int) float64 { return 1 - (1-from[0][at])*(1-from[1][at])*(1-from[2][at]) }
+		var mean, square float64
+		for at := range size {
+			p, x := (reaches(at)-reaches(at+1))/reaches(0), float64(at-zero)/100
+			mean, square = mean+p*x, square+p*x*x
+		}
+		ninth := sort.Search(size, func(at int) bool { return reaches(at+1) <= 0.1*reaches(0) })
+		for summary, want := range map[string]float64{
+			"EXPECTED(MAX(x))": mean, "-EXPECTED(MIN(-x))": mean, "VARIANCE(MAX(x))": square - mean*mean,
+			"QUANTILE(MAX(x), 0.9)": float64(ninth-zero) / 100, "-QUANTILE(MIN(-x), 0.1)": float64(ninth-zero) / 100,
+			"PROBABILITY(MAX(x) > 60)": reaches(zero + 6001), "PROBABILITY(MIN(-x) <= -60)": reaches(zero + 6000),
+		} {
+			summary, negated := strings.CutPrefix(summary, "-")
+			if negated {
+				want = -want
+			}
+			got := pqtest.Ask(t, conn, fmt.Sprintf("%sSELECT LOWER_BOUND(%s), UPPER_BOUND(%[2]s) FROM s", sums, summary))[0]
+			if slack := 1e-9 * math.Abs(want); want < got[0].Float()-slack || want > got[1].Float()+slack || got[1].Float()-got[0].Float() > 0.01*max(1, math.Abs(want)) {
+				t.Errorf("seed %d: %s is from %s to %s, want %g", seed, summary, got[0].SQL(), got[1].SQL(), want)
+			}
+		}
 	}
 }
 

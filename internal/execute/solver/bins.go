@@ -33,10 +33,17 @@ func (w *Worker) binsOf(tree *dtree.Node, edges []int64, need dist.Need, sums in
 	const rough = 0.05 // a margin that only a probe has
 	defer w.shareBudget(sums)()
 	need.Probe = need.Margin.Absolute > rough
+	v := w.OwnEvaluator(1).Variable(tree, dist.View{})
+	if w.Rare > 0 && need.Wanted != nil { // the roughest bounds show what is far too rare
+		h, err := v.HistogramWithin(edges, dist.Need{Margin: dist.Within(0.5), Wanted: need.Wanted, Probe: true})
+		if total := need.Total(h.Bins); err == nil && !total.Exact() && total.Hi <= w.Rare {
+			return dist.Histogram{Bins: make([]dist.Estimate, len(h.Bins)), Empty: h.Empty, Trimmed: total.Hi}, nil
+		}
+	}
 	if h, ok, err := w.onLattice(tree, edges, need); ok || err != nil {
 		return h, err
 	}
-	return w.OwnEvaluator(1).Variable(tree, dist.View{}).HistogramWithin(edges, need)
+	return v.HistogramWithin(edges, need)
 }
 
 // BinsOnLattice returns the bins of a sum, and last its empty outcome, if package lattice
@@ -71,20 +78,29 @@ func (w *Worker) onLattice(tree *dtree.Node, edges []int64, need dist.Need) (h d
 	const firstCells, mostCells, work = 32, 1 << 22, 4e7
 	worth := work * max(1, dist.DefaultTolerance/need.Margin.Absolute, float64(len(edges))/4)
 	for cells := float64(firstCells * (s.Terms + len(edges))); cells <= mostCells && cells*float64(s.Rows) <= worth; {
-		if h, err = s.Bins(w.Ctx, edges, int(cells)); err != nil || need.Met(h.Bins) {
-			w.Options.Trace.Count("sum", "lattice")
-			return h, true, err
+		if h, err = s.Bins(w.Ctx, edges, int(cells)); err != nil {
+			return h, false, err
 		}
-		excess, judged := 1.0, h.Bins
+		judged := h.Bins
 		if need.Wanted != nil {
 			judged = []dist.Estimate{need.Total(h.Bins)}
 		}
+		// Of bins that are all wanted, the rare ones have only the margin of an answer, and the very rare none.
+		excess := 0.0
 		for _, bin := range judged {
-			if bin.Hi > 0 {
-				excess = max(excess, bin.Radius()/need.Margin.At(bin.P))
+			margin := need.Margin
+			if need.Wanted == nil && bin.Hi < 1e-3 {
+				margin.Relative = max(margin.Relative, dist.DefaultRelative/2)
+			}
+			if bin.Hi > 0 && (need.Wanted != nil || bin.Hi > dist.DefaultCutoff) {
+				excess = max(excess, bin.Radius()/margin.At(max(bin.Lo, bin.P/2)))
 			}
 		}
-		cells *= max(1.2*excess, 2)
+		if excess <= 1 {
+			w.Options.Trace.Count("sum", "lattice")
+			return h, true, nil
+		}
+		cells *= max(1.2*excess, 1.5)
 	}
 	return h, false, nil
 }

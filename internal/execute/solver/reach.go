@@ -148,7 +148,7 @@ func (w *Worker) eachBounded(conds []lineage.Expr, from int, visit func(i int, c
 	}
 	defer w.shareBudget(len(conds))()
 	tab, chances := meter.NewTab(w.Ctx), make([]dist.Estimate, len(conds))
-	for _, margin := range []dist.Margin{dist.Within(allowed), {Absolute: allowed, Relative: allowed}} {
+	for margin, round := dist.Within(allowed/2), 0; round < 3; round++ {
 		var total dist.Estimate
 		for i := from; i < len(conds); i++ {
 			chance, known := w.chances[conds[i]]
@@ -165,6 +165,8 @@ func (w *Worker) eachBounded(conds []lineage.Expr, from int, visit func(i int, c
 		}
 		if total.Radius() <= allowed*total.Lo {
 			break
+		} else if margin.Absolute *= allowed * total.Lo / total.Radius() / 2; margin.Absolute < allowed/50 {
+			margin, round = dist.Margin{Absolute: allowed, Relative: allowed}, max(round, 1)
 		}
 	}
 	for i := from; i < len(conds); i++ {

@@ -15,9 +15,11 @@ import (
 type Tests struct {
 	// Unlisted is set if there are any.
 	Unlisted bool
-	settled  map[lineage.Expr]settled
-	rungs    map[lineage.Expr]rung
-	implied  map[lineage.Expr]lineage.Expr
+	// Rare, unless it is 0, is the probability below which the outcome of a test may be left out.
+	Rare    float64
+	settled map[lineage.Expr]settled
+	rungs   map[lineage.Expr]rung
+	implied map[lineage.Expr]lineage.Expr
 }
 
 // settled says that a test is a simpler formula in all worlds but a few.
@@ -162,12 +164,21 @@ func truth(holds bool) lineage.Expr {
 
 // bySettling leaves out the worlds in which the settled tests go the other way, unless those matter.
 func (w *Worker) bySettling(f formula, tests []lineage.Expr, margin dist.Margin) (dist.Estimate, bool, error) {
-	doubt, any := 0.0, false
+	// The worlds in which a value passes one rare rung include those in which it passes a rarer one.
+	doubts, doubt := map[*Ladder][2]float64{}, 0.0
 	for _, test := range tests {
-		s, ok := w.settled[test]
-		doubt, any = doubt+s.doubt, any || ok
+		if s, ok := w.settled[test]; ok {
+			r := w.rungs[test]
+			own, side := doubts[r.Ladder], r.side
+			if s.as != lineage.False {
+				side = 1 - side
+			}
+			doubt += max(s.doubt-own[side], 0)
+			own[side] = max(own[side], s.doubt)
+			doubts[r.Ladder] = own
+		}
 	}
-	if !any {
+	if len(doubts) == 0 {
 		return dist.Estimate{}, false, nil
 	}
 	chance, err := w.chanceOf(f.replacing(func(_ *lineage.Store, test lineage.Expr, _ bool) lineage.Expr {
@@ -175,10 +186,10 @@ func (w *Worker) bySettling(f formula, tests []lineage.Expr, margin dist.Margin)
 			return s.as
 		}
 		return test
-	}), margin.Scaled(0.99))
-	// An answer that only those worlds have is below the cutoff, unless the margin says that all are rare.
-	unlisted := chance.Hi == 0 && (margin.Absolute == 0 || doubt < 1e-6*margin.Absolute)
-	slight := doubt <= max(dist.ExactWithin/2*chance.P, chance.Radius()/100)
+	}), margin.Scaled(0.98))
+	// An answer that only those worlds have is left out, unless the margin says that all are rare.
+	unlisted := chance.Hi == 0 && (margin.Absolute == 0 || doubt < margin.Absolute/50)
+	slight := doubt <= max(dist.ExactWithin/2*chance.P, margin.At(chance.P)/50)
 	return dist.Doubt{Margin: dist.Within(doubt), How: dist.Trimmed}.Widen(chance), unlisted || slight, err
 }
 
@@ -220,7 +231,11 @@ func (w *Worker) byLadder(f formula, tests []lineage.Expr, margin dist.Margin) (
 	each := dist.Margin{Absolute: margin.Absolute / float64(len(places)+1), Relative: margin.Relative / 2}
 	add := func(sign int, f formula) {
 		var chance dist.Estimate
-		if err == nil {
+		likely := sums[0].Lo - sums[1].Hi // beside which it may need no digits of its own
+		if err == nil && likely > 0 {
+			chance, err = w.chanceOf(f, dist.Within(each.Absolute))
+		}
+		if err == nil && (likely <= 0 || !chance.Exact() && chance.Radius() > each.At(chance.Lo+likely/float64(len(places)))) {
 			chance, err = w.chanceOf(f, each)
 		}
 		sums[sign] = sums[sign].Plus(chance)

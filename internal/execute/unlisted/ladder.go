@@ -2,18 +2,13 @@ package unlisted
 
 import (
 	"fmt"
-	"maps"
 	"math"
 	"math/big"
 	"slices"
-	"sort"
 
 	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/dtree"
-	"github.com/pqsh/pqsh/internal/execute/aggregate"
-	"github.com/pqsh/pqsh/internal/execute/solver"
 	"github.com/pqsh/pqsh/internal/meter"
-	"github.com/pqsh/pqsh/internal/tuning"
 	"github.com/pqsh/pqsh/lineage"
 )
 
@@ -236,122 +231,4 @@ func (vs *Values) rungOf(l *ladder, at *big.Rat, above bool) (_ *rung, err error
 	r.tests[1], l.rungs[key] = r.tests[0].Sibling(1), r
 	vs.solver.Distrust(vs.store.Unit(r.tests[0]), l.inherited)
 	return r, nil
-}
-
-// survey tells the solver of the ladders, of the rungs that a value all but never passes, and
-// of how likely a blurred one is to be too near to tell.
-func (vs *Values) survey() error {
-	type side struct {
-		*ladder
-		rungs []*rung // from the one that is passed least
-		test  int
-		// The first so many are settled, with a doubt.
-		settled int
-		doubt   float64
-	}
-	var sides []side
-	for _, key := range slices.Sorted(maps.Keys(vs.ladders)) {
-		l := vs.ladders[key]
-		rungs := slices.SortedFunc(maps.Values(l.rungs), func(a, b *rung) int {
-			if order := a.at.Cmp(b.at); order != 0 || a.above == b.above {
-				return order
-			}
-			return map[bool]int{true: 1, false: -1}[a.above]
-		})
-		known := &solver.Ladder{Some: l.some}
-		for _, r := range rungs {
-			known.Rungs = append(known.Rungs, r.tests)
-		}
-		if !slices.ContainsFunc(rungs, func(r *rung) bool { return r.slack > 0 }) || l.over == nil {
-			vs.solver.Climb(known)
-		}
-		falling := slices.Clone(rungs)
-		slices.Reverse(falling)
-		sides = append(sides, side{ladder: l, rungs: rungs}, side{ladder: l, rungs: falling, test: 1})
-	}
-	cutoff, least := min(vs.solver.Options.Cutoff, dist.DefaultCutoff), tuning.Of(vs.solver.Ctx).LadderRungs
-	sought := slices.DeleteFunc(slices.Clone(sides), func(s side) bool { return len(s.rungs) < least || cutoff == 0 || vs.Evidence })
-	empties := make([]dist.Estimate, len(sought))
-	err := vs.solver.Each(len(sought), func(i int) int { return len(sought[i].conds) * len(sought[i].rungs) }, func(w *solver.Worker, i int) (err error) {
-		s := &sought[i]
-		isRare := func(at int) bool {
-			var chance dist.Estimate
-			if err == nil {
-				chance, err = w.Chance(s.rungs[at].tests[s.test:s.test+1], dist.Margin{Absolute: 0.1, Relative: 0.9})
-			}
-			if chance.Hi <= cutoff {
-				s.doubt = max(s.doubt, chance.Hi)
-			}
-			return err == nil && chance.Hi <= cutoff
-		}
-		if s.settled, s.doubt = 0, 0; isRare(min(2, len(s.rungs)-1)) { // the very last are often impossible
-			s.settled = sort.Search(len(s.rungs), func(at int) bool { return !isRare(at) })
-		}
-		// A blurred test is sure to be rare only if it is well past one that is.
-		for last := s.settled - 1; s.settled > 0 && !s.rungs[s.settled-1].isClearOf(s.rungs[last]); {
-			s.settled--
-		}
-		if err == nil && s.settled > 0 {
-			empties[i], err = w.Chance([]lineage.Expr{s.some.Not()}, dist.Margin{})
-		}
-		return err
-	})
-	for i, s := range sought {
-		usual, doubt := s.some, s.doubt
-		if empties[i].Hi <= cutoff {
-			usual, doubt = lineage.True, doubt+empties[i].Hi
-		}
-		for _, r := range s.rungs[:s.settled] {
-			vs.solver.Settle(r.tests[s.test], lineage.False, s.doubt)
-			vs.solver.Settle(r.tests[1-s.test], usual, doubt)
-			r.slack, vs.Settled = 0, max(vs.Settled, doubt)
-		}
-	}
-	if err != nil {
-		return err
-	}
-	var blurred []*rung
-	for _, s := range sides {
-		for _, r := range s.rungs {
-			if r.slack > 0 && s.test == 0 {
-				blurred = append(blurred, r)
-			}
-		}
-	}
-	return vs.distrust(blurred)
-}
-
-// isClearOf reports whether a rung is farther from another than any blur reaches.
-func (r *rung) isClearOf(other *rung) bool {
-	a, _ := r.at.Float64()
-	b, _ := other.at.Float64()
-	return r.slack == 0 || math.Abs(a-b) > 1e-6*math.Abs(a) && (r.edge == other.edge || max(r.edge-other.edge, other.edge-r.edge) > 2*r.slack)
-}
-
-// distrust gives blurred rungs the doubt of the worlds that are too near to them to tell.
-func (vs *Values) distrust(rungs []*rung) error {
-	doubts := make([]dist.Doubt, len(rungs))
-	unit := func(i int) lineage.Expr { return vs.store.Unit(rungs[i].tests[0]) }
-	err := vs.solver.Each(len(rungs), func(i int) int { return len(vs.store.Parts(unit(i))) }, func(w *solver.Worker, i int) error {
-		a := vs.store.Aggregate(unit(i))
-		tree := w.Aggregate(aggregate.Terms{Monoid: a.Monoid, Conds: a.Conds, Codes: a.Codes})
-		if err := tree.Reach(0, false); err != nil {
-			return err
-		}
-		need := dist.Need{Margin: w.Margin().Scaled(0.2), Tails: true}
-		h, err := w.Evaluator.Variable(tree.Node, dist.View{Slack: rungs[i].slack}).HistogramWithin([]int64{rungs[i].edge}, need)
-		if err != nil {
-			return err
-		}
-		near := min(h.Bins[0].Hi-h.Bins[0].Lo, h.Bins[1].Hi-h.Bins[1].Lo)
-		if edge, slack := rungs[i].edge, rungs[i].slack; (a.Cells[0].Empty || a.Cells[1].Empty) && max(edge, -edge) <= slack && edge != 0 && edge != 1 {
-			near += h.Empty
-		}
-		doubts[i] = w.LawDoubt(a.Conds).Plus(dist.Doubt{Margin: dist.Within(near), How: dist.Rounded})
-		return nil
-	})
-	for i, doubt := range doubts {
-		vs.solver.Distrust(unit(i), doubt)
-	}
-	return err
 }

@@ -37,7 +37,8 @@ type Values struct {
 	// Extremes has those of the answers, by group and quantity.
 	Extremes map[[2]int]*Extreme
 	// Evidence is set if the lineage is for another solver, which will know nothing of its doubts.
-	Evidence bool
+	// Conditioned is set if the answers have evidence, under which what is rare may not be.
+	Evidence, Conditioned bool
 
 	solver *solver.Solver
 	store  *lineage.Store
