@@ -29,6 +29,8 @@ type spoke struct {
 const (
 	// fullDecay is as good as any more.
 	fullDecay = 42
+	// ampleWeight is that of spokes that are all but sure to give it.
+	ampleWeight = 4 * fullDecay
 	// zoom is the ratio between the grids of two levels.
 	zoom = 8
 	// finest is the most that a frequency times a level's grid may be, unless that is 1.
@@ -61,10 +63,13 @@ func (p *pass) decay(spokes []spoke, period, allowed, time float64) (bands []ban
 		extend(end, 0)
 		return bands
 	}
-	// A level has points enough for most of the spokes, if the time allows.
+	// A level has points enough for most of the spokes, or for ample weight, if the time allows.
 	atLeast := func(x float64) float64 { return math.Exp2(math.Ceil(math.Log2(max(x, 1)))) }
 	fewest := min(period, 1<<16, atLeast(max(1<<10, 16*float64(len(spokes)))))
-	most, long := min(1<<21, atLeast(time/400)), spokes[len(spokes)*4/5].distance
+	most, long := min(1<<21, atLeast(time/400)), uint64(0)
+	for i, weight := 0, 0.0; i <= len(spokes)*4/5 && weight < ampleWeight; i++ {
+		long, weight = spokes[i].distance, weight+spokes[i].weight
+	}
 	var fft *fourier.FFT
 	for grid, unsure := uint64(period/fewest), 0.0; unsure <= allowed; grid = max(grid/zoom, 1) {
 		points := int(min(max(min(atLeast(4*float64(long/grid)), most), fewest), period/float64(grid)))
@@ -170,7 +175,7 @@ func levelDecay(fft *fourier.FFT, spokes []spoke, grid uint64, bins int) []float
 	longest := uint64(fft.Len()/4) * grid
 	short, _ := slices.BinarySearchFunc(spokes, longest+1, func(s spoke, distance uint64) int { return cmp.Compare(s.distance, distance) })
 	decays := shortDecay(fft, spokes[:short], grid, bins)
-	if weightOf(spokes[:short]) > 4*fullDecay {
+	if weightOf(spokes[:short]) >= ampleWeight {
 		return decays
 	}
 	var pairs, cluster []spoke
