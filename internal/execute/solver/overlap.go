@@ -107,8 +107,10 @@ func (w *Worker) overlapTree(o *overlap) (*dtree.Node, dist.Doubt, error) {
 	var laws [2]*dist.Law
 	for i, t := range []aggregate.Terms{o.shared, o.onlyLimited} {
 		node, err := w.compiler.Aggregate(t.Monoid, t.Conds, t.Codes)
-		if err == nil {
-			laws[i], err = w.Evaluator.Outcomes(node, dist.Moment)
+		for _, digits := range []dist.Digits{dist.Cheap, dist.Moment} { // the first of which is quick to refuse
+			if err == nil && (laws[i] == nil || laws[i].Trimmed > 0) {
+				laws[i], err = w.Evaluator.Outcomes(node, digits)
+			}
 		}
 		if err != nil {
 			return nil, dist.Doubt{}, err
