@@ -135,6 +135,8 @@ func (v *Value) methods(q question) ([]method, error) {
 		return []method{list}, nil
 	case c.Slack > 0: // a list keeps all the digits
 		return []method{c, list}, nil
+	case c.IsSum() && v.w.Conditioned(c.Conds):
+		return v.methodsGiven(c)
 	case c.IsSum() || v.w.Options.Method != dist.Auto || q.form == askKinds || q.form == askMoments || q.form == askValues:
 		return []method{c}, nil
 	}

@@ -54,7 +54,9 @@ type Value struct {
 	product  *product  // if it is a PROD
 	function *function // see asFunction
 	analysed bool
-	viaLists map[*List]*coded
+	// truncation is set if it is a sum that evidence limits.
+	truncation *solver.Truncation
+	viaLists   map[*List]*coded
 }
 
 // New returns a Value. It does no work until it is asked a question.
