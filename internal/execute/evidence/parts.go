@@ -128,11 +128,11 @@ func (s *Set) split(conjuncts []lineage.Expr) (parts []*Part) {
 	return parts
 }
 
-// Limit returns the sum that a part asks about, if it asks about nothing else, and those
-// of its cells in which the part holds.
-func (p *Part) Limit(store *lineage.Store) (sum *lineage.Aggregate, allowed []dtree.Cell) {
+// Limit returns the sum that a formula asks about, if it asks about nothing else, and those
+// of its cells in which the formula holds.
+func Limit(store *lineage.Store, formula lineage.Expr) (sum *lineage.Aggregate, allowed []dtree.Cell) {
 	const mostSteps = 1 << 16
-	steps, simple := 0, true
+	steps, simple, whole := 0, true, lineage.True
 	var holdsIn func(e lineage.Expr, cell int) bool
 	holdsIn = func(e lineage.Expr, cell int) bool {
 		switch unit := store.Unit(e); {
@@ -143,8 +143,10 @@ func (p *Part) Limit(store *lineage.Store) (sum *lineage.Aggregate, allowed []dt
 				all, steps = holdsIn(part, cell) && all, steps+1
 			}
 			return all != e.Negated()
-		case e.Kind() == lineage.Test && (sum == nil || sum == store.Aggregate(unit)):
-			sum = store.Aggregate(unit)
+		case e.Kind() == lineage.Test && (sum == nil || unit == whole):
+			if sum == nil {
+				sum, whole = store.Aggregate(unit), unit
+			}
 			return store.Outcome(e) == cell != e.Negated()
 		}
 		simple = false
@@ -152,7 +154,7 @@ func (p *Part) Limit(store *lineage.Store) (sum *lineage.Aggregate, allowed []dt
 	}
 	// Outcomes that have no cell are impossible, and so need no thought.
 	for cell := 0; simple && (sum == nil || cell < len(sum.Cells)); cell++ {
-		if holdsIn(p.Formula, cell) && simple {
+		if holdsIn(formula, cell) && simple {
 			allowed = append(allowed, sum.Cells[cell])
 		}
 	}

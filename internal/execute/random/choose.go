@@ -85,6 +85,7 @@ func (v *Value) prepare() error {
 		var q *aggregate.Quantity
 		if q, err = aggregate.NewQuantity(l, v.Aggregates, v.Params, v.Rows); q != nil {
 			v.coded = newCoded(v.w, q, v.Summarised && q.IsSum())
+			err = v.coded.findTruncation()
 		}
 	}
 	v.prepared = err == nil
@@ -135,8 +136,8 @@ func (v *Value) methods(q question) ([]method, error) {
 		return []method{list}, nil
 	case c.Slack > 0: // a list keeps all the digits
 		return []method{c, list}, nil
-	case c.IsSum() && v.w.Conditioned(c.Conds):
-		return v.methodsGiven(c)
+	case c.truncation != nil:
+		return []method{c, truncated{c, c.truncation}}, nil
 	case c.IsSum() || v.w.Options.Method != dist.Auto || q.form == askKinds || q.form == askMoments || q.form == askValues:
 		return []method{c}, nil
 	}

@@ -29,6 +29,8 @@ type coded struct {
 	variable  *eval.Variable
 	laws      [dist.Extreme]*dist.Law // by their digits; see law
 	lawless   error
+	// truncation is set once the sum is found to be one that evidence limits.
+	truncation *solver.Truncation
 }
 
 func newCoded(w *solver.Worker, q *aggregate.Quantity, zero bool) *coded {

@@ -109,6 +109,9 @@ func (f *function) ramps(w weight) (level float64, ramps []ramp, _ error) {
 
 // ramp returns the mean of a ramp that rises by 1.
 func (c *coded) ramp(r ramp, margin dist.Margin) (dist.Estimate, error) {
+	if c.truncation != nil {
+		return truncated{c, c.truncation}.ramp(r, margin)
+	}
 	reach := float64(r.end - r.start)
 	for _, code := range c.Codes {
 		reach += float64(max(code, 0))

@@ -49,6 +49,9 @@ type climb struct {
 
 // byStairs is integral for any function.
 func (f *function) byStairs(w weight, margin dist.Margin) (dist.Estimate, error) {
+	if f.sum != nil && f.sum.truncation != nil { // for which each step would be a question of its own
+		return dist.Estimate{}, errShape
+	}
 	if err := f.buildStairs(); err != nil {
 		return dist.Estimate{}, err
 	}

@@ -16,15 +16,38 @@ type truncated struct {
 	*solver.Truncation
 }
 
-// methodsGiven is methods for a sum that evidence bears on.
-func (v *Value) methodsGiven(c *coded) (_ []method, err error) {
-	if v.truncation == nil && v.w.Options.Tolerance != 0 && v.w.Options.Method == dist.Auto {
-		v.truncation, err = v.w.Truncation(c.Terms)
+// findTruncation sets the sum's, if it has one.
+func (c *coded) findTruncation() (err error) {
+	if c.Slack == 0 && c.w.Options.Tolerance != 0 && c.w.Options.Method == dist.Auto {
+		c.truncation, err = c.w.Truncation(c.Terms)
 	}
-	if v.truncation == nil {
-		return []method{c}, err
+	return err
+}
+
+// ramp is that of a coded sum. The evidence must leave all the codes on one side of an edge,
+// where the ramp has some height. What it rises beyond is a ramp that the evidence does not cut.
+func (m truncated) ramp(r ramp, margin dist.Margin) (dist.Estimate, error) {
+	edge, upper, ok := m.Side()
+	if !ok {
+		return dist.Estimate{}, errShape
 	}
-	return []method{c, truncated{c, v.truncation}}, nil
+	height, rest := min(max(float64(edge-r.start)/float64(r.end-r.start), 0), 1), ramp{start: max(r.start, edge), end: r.end, upper: true}
+	if !upper {
+		height, rest = 1-height, ramp{start: r.start, end: min(r.end, edge)}
+	}
+	mean := dist.Exactly(height)
+	if rest.start < rest.end {
+		prior := coded{Quantity: m.Quantity, w: m.w, tree: m.Prior, zero: true, evaluator: m.evaluator}
+		beyond, err := prior.ramp(rest, margin.Scaled(0.5))
+		if err != nil {
+			return dist.Estimate{}, err
+		}
+		mean = mean.Plus(m.Truncation.Given(beyond).Scaled(1 - height))
+	}
+	if r.upper != upper {
+		return dist.Exactly(1).Minus(mean), nil
+	}
+	return mean, nil
 }
 
 func (m truncated) bins(cuts []aggregate.Cut, need dist.Need) ([]dist.Estimate, error) {
@@ -79,7 +102,7 @@ func (m truncated) quantile(q float64, margin dist.Margin) (Quantile, error) {
 
 // span halves its way in from each end, as long as what lies beyond is sure to be next to nothing.
 func (m truncated) span() (Span, error) {
-	const outside, steps = 5e-10, 24
+	const outside, steps = 5e-10, 14
 	least, most, err := m.ends()
 	if err != nil || least > most {
 		return Span{}, err

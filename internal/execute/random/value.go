@@ -54,9 +54,7 @@ type Value struct {
 	product  *product  // if it is a PROD
 	function *function // see asFunction
 	analysed bool
-	// truncation is set if it is a sum that evidence limits.
-	truncation *solver.Truncation
-	viaLists   map[*List]*coded
+	viaLists map[*List]*coded
 }
 
 // New returns a Value. It does no work until it is asked a question.

@@ -114,6 +114,9 @@ func (w *Worker) posterior(conds func() []lineage.Expr, parts []*evidence.Part, 
 			return chance, err
 		}
 	}
+	if chance, ok, err := w.ofOverlap(w.compiler.Store().Or(conds()...), parts, margin); ok {
+		return chance, err
+	}
 	total, err := w.given.total(parts)
 	if err != nil {
 		return dist.Estimate{}, err

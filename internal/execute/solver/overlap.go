@@ -1,6 +1,7 @@
 package solver
 
 import (
+	"cmp"
 	"math"
 	"math/big"
 	"slices"
@@ -33,7 +34,7 @@ func (w *Worker) overlapOf(t aggregate.Terms, parts []*evidence.Part) *overlap {
 	if len(parts) != 1 || t.Monoid.Op != dtree.Sum {
 		return nil
 	}
-	limited, allowed := parts[0].Limit(w.Store)
+	limited, allowed := evidence.Limit(w.Store, parts[0].Formula)
 	if limited == nil {
 		return nil
 	}
@@ -72,6 +73,41 @@ func (w *Worker) overlapOf(t aggregate.Terms, parts []*evidence.Part) *overlap {
 		return nil
 	}
 	return o
+}
+
+// ofOverlap is posterior for a formula that only limits a large sum, which overlaps that of
+// the evidence. It reports false for any other.
+func (w *Worker) ofOverlap(e lineage.Expr, parts []*evidence.Part, margin dist.Margin) (chance dist.Estimate, ok bool, err error) {
+	sum, cells := evidence.Limit(w.compiler.Store(), e)
+	if sum == nil || len(sum.Conds) <= expandedRows {
+		return chance, false, nil
+	}
+	t := aggregate.Terms{Monoid: sum.Monoid, Conds: sum.Conds, Codes: sum.Codes}
+	o := w.overlapOf(t, parts)
+	if o == nil {
+		return chance, false, nil
+	}
+	node, doubt, err := w.overlapTree(o)
+	if err == nil {
+		kids := append(slices.Repeat([]*dtree.Node{{Kind: dtree.All}}, len(cells)+1), &dtree.Node{Kind: dtree.Any})
+		kids[0] = node
+		exact, err := w.Evaluator.Chance(&dtree.Node{Kind: dtree.Switch, Kids: kids, More: &dtree.More{Cells: cells}})
+		return doubt.Widen(dist.Exactly(exact.P)), true, err
+	}
+	if !fault.Is(err, fault.TooLarge) || w.Options.Tolerance == 0 {
+		return chance, true, err
+	}
+	tr, failure := w.Truncation(t)
+	if tr == nil {
+		return chance, true, cmp.Or(failure, err)
+	}
+	for _, cell := range cells {
+		own, err := tr.Chance(cell, margin.Scaled(0.5/float64(len(cells))))
+		if chance = chance.Plus(own).Clamped(); err != nil {
+			return chance, true, err
+		}
+	}
+	return chance, true, nil
 }
 
 // keyedTerms are terms by their conjuncts, since a join makes a new formula each time that it is read.

@@ -29,7 +29,11 @@ func (w *Worker) posteriorTree(t aggregate.Terms) *Tree {
 		return nil
 	}
 	inherited, tree := w.Inherited(t.Conds), (*Tree)(nil)
+	var tooWide error // which no larger budget would mend
 	tree = w.newTree(inherited, &t, func() (*dtree.Node, error) {
+		if tooWide != nil {
+			return nil, tooWide
+		}
 		w.compiler.Floor = 0 // since a guess could be all that the evidence leaves
 		if doubt, ok := w.negligible(t, parts); ok {
 			tree.Inherited = inherited.Plus(doubt)
@@ -38,7 +42,9 @@ func (w *Worker) posteriorTree(t aggregate.Terms) *Tree {
 		if o := w.overlapOf(t, parts); o != nil {
 			node, doubt, err := w.overlapTree(o)
 			if err == nil || len(t.Conds) > expandedRows || !fault.Is(err, fault.TooLarge) {
-				tree.Inherited = inherited.Plus(doubt)
+				if tree.Inherited = inherited.Plus(doubt); fault.DetailOf(err).Cause == fault.TooWide {
+					tooWide = err
+				}
 				return node, err
 			}
 		}

@@ -15,11 +15,14 @@ import (
 type Truncation struct {
 	// Least and Most are codes between which it lies, unless it is empty.
 	Least, Most int64
+	// Prior is its tree without the evidence.
+	Prior *Tree
 
-	variable *eval.Variable
-	allowed  []dtree.Cell
-	total    dist.Estimate
-	doubt    dist.Doubt
+	least, most int64 // without the evidence
+	variable    *eval.Variable
+	allowed     []dtree.Cell
+	total       dist.Estimate
+	doubt       dist.Doubt
 }
 
 // Truncation returns that of some terms, or nil if they have no such evidence or it is out of reach.
@@ -40,10 +43,11 @@ func (w *Worker) Truncation(t aggregate.Terms) (*Truncation, error) {
 		}
 		tr.allowed = append(tr.allowed, own)
 	}
-	tree := w.newTree(dist.Doubt{}, &t, func() (*dtree.Node, error) { return w.compiler.Aggregate(t.Monoid, t.Conds, t.Codes) })
-	err := tree.Reach(0, false)
+	tr.Prior = w.newTree(dist.Doubt{}, &t, func() (*dtree.Node, error) { return w.compiler.Aggregate(t.Monoid, t.Conds, t.Codes) })
+	tr.least, tr.most, _ = extentOf(t.Codes)
+	err := tr.Prior.Reach(0, false)
 	if err == nil {
-		tr.variable = w.Evaluator.Variable(tree.Node, dist.View{})
+		tr.variable = w.Evaluator.Variable(tr.Prior.Node, dist.View{})
 		tr.total, err = w.given.total(parts)
 	}
 	if fault.Is(err, fault.TooLarge) || err == nil && tr.total.Lo < leastTotal {
@@ -52,6 +56,33 @@ func (w *Worker) Truncation(t aggregate.Terms) (*Truncation, error) {
 		return nil, err
 	}
 	return tr, nil
+}
+
+// Side returns a code, if the evidence leaves just those from it to the upper or the lower end.
+// The empty sum counts as 0.
+func (tr *Truncation) Side() (edge int64, upper, ok bool) {
+	ranges, empty := 0, false
+	for _, cell := range tr.allowed {
+		if empty = empty || cell.Empty; cell.Lo <= cell.Hi {
+			ranges++
+		}
+	}
+	if ranges != 1 {
+		return 0, false, false
+	} else if empty != (tr.Least <= 0 && 0 <= tr.Most) {
+		if p, err := tr.variable.Empty(); err != nil || p > 1e-20*tr.total.Lo {
+			return 0, false, false
+		}
+	}
+	if tr.Most >= tr.most {
+		return tr.Least, true, true
+	}
+	return tr.Most, false, tr.Least <= tr.least
+}
+
+// Given returns the probability of some allowed outcomes, from the one that they have without the evidence.
+func (tr *Truncation) Given(prior dist.Estimate) dist.Estimate {
+	return tr.doubt.Widen(prior.Over(tr.total))
 }
 
 // floorDiv divides by a number above 0, rounding down.
@@ -65,7 +96,7 @@ func floorDiv(a, b int64) int64 {
 // Chance returns the probability that the sum falls in a cell.
 func (tr *Truncation) Chance(cell dtree.Cell, margin dist.Margin) (chance dist.Estimate, err error) {
 	// How finely the part must be known depends on how large a share it turns out to be.
-	for relative := 0.5 * min(margin.Relative, 0.02); ; {
+	for relative := 0.5 * min(margin.Relative, 1); ; {
 		part, err := tr.prior(cell, relative)
 		if chance = part.Over(tr.total); err != nil || margin.Holds(chance) || relative <= 0.5*margin.Absolute/chance.Hi {
 			return tr.doubt.Widen(chance), err
