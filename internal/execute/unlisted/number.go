@@ -100,9 +100,7 @@ func (n *number) magnitude() float64 {
 	total = math.Abs(total)
 	for _, t := range n.terms {
 		size, _ := new(big.Rat).Mul(t.factor, t.unit).Float64()
-		for _, code := range t.codes {
-			total += math.Abs(size * float64(code))
-		}
+		total += math.Abs(size) * t.span
 	}
 	return total
 }

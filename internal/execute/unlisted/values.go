@@ -78,8 +78,8 @@ type sum struct {
 	shares []float64 // if there is slack
 	reals  []bool    // whether each row is a REAL
 	some   lineage.Expr
-	// values is about how many it has.
-	values float64
+	// span adds up the magnitudes of the codes, and values is about how many it has.
+	span, values float64
 }
 
 func spell(exprs []lineage.Expr) (key []byte) {
@@ -216,7 +216,7 @@ func (vs *Values) known(s *sum) *sum {
 	if first := vs.sums[string(key)]; first != nil {
 		return first
 	}
-	s.id, s.some, s.values = len(vs.sums), vs.some(s.conds), span/float64(max(step, 1))+2
+	s.id, s.some, s.span, s.values = len(vs.sums), vs.some(s.conds), span, span/float64(max(step, 1))+2
 	vs.sums[string(key)] = s
 	return s
 }
