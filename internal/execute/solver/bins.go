@@ -28,6 +28,12 @@ func (w *Worker) shareBudget(questions int) (restore func()) {
 // rowWork is about what bounding a sum takes for each of its rows, in compile's units.
 const rowWork = 300
 
+// WithinReach reports whether bounding sums with so many rows in all, each to a share of itself, is worth beginning.
+func (s *Solver) WithinReach(rows int) bool {
+	const tailWork = 3 * rowWork
+	return tailWork*float64(rows) <= s.reach()
+}
+
 // binsOf returns the bins of one of so many sums, which share the budget for exact answers.
 func (w *Worker) binsOf(tree *dtree.Node, edges []int64, need dist.Need, sums int) (dist.Histogram, error) {
 	const rough = 0.05 // a margin that only a probe has

@@ -88,7 +88,7 @@ func (w *Worker) ofTests(conds func() []lineage.Expr, margin dist.Margin) (_ dis
 	}
 	f := func(store *lineage.Store) lineage.Expr { return store.Or(conds()...) }
 	for _, rule := range []func(formula, []lineage.Expr, dist.Margin) (dist.Estimate, bool, error){
-		w.bySettling, w.byExtremes, w.byLadder, w.byGuard, w.byLikelyTest,
+		w.bySettling, w.byExtremes, w.byLadder, w.byOwnRows, w.byGuard, w.byLikelyTest,
 	} {
 		if chance, ok, err := rule(f, tests, margin); ok || err != nil {
 			return chance, ok, err

@@ -85,6 +85,16 @@ func (vs *Values) survey() error {
 	} else if cutoff > dist.DefaultCutoff {
 		vs.solver.Rare, vs.Settled = cutoff, max(vs.Settled, cutoff)
 	}
+	rows := 0
+	for _, s := range sides {
+		rows += len(s.conds) * len(s.rungs) / 2
+	}
+	for _, s := range sought {
+		rows -= len(s.conds) * s.settled
+	}
+	if !vs.solver.WithinReach(rows) {
+		return ErrMustList
+	}
 	var blurred []*rung
 	for _, s := range sides {
 		for _, r := range s.rungs {
