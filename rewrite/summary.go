@@ -49,8 +49,7 @@ var usages = [...]struct {
 func (s *scope) bindSummary(e *ast.Expr) (*ast.Expr, error) {
 	name, usage := strings.ToUpper(e.Text), usages[summaryFunc(e)]
 	if !s.summarises {
-		return nil, refuse(e.Pos, name+" in a subquery, view, compound SELECT or aggregate",
-			"it describes all worlds at once, so store its result with CREATE TABLE … AS and query that")
+		return nil, refuse(e.Pos, name+" here", "it describes all worlds at once, so give it a SELECT of its own, in a subquery")
 	}
 	if e.Distinct || e.Filter != nil || !slices.Contains(usage.counts, len(e.Args)) && (usage.counts != nil || len(e.Args) < 3) {
 		return nil, fault.At(fault.Invalid, e.Pos, "wrong arguments to %s: write %s", name, usage.forms)
