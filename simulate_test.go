@@ -167,7 +167,7 @@ func TestSimulationIsTheLastResort(t *testing.T) {
 	conn := pqtest.Open(t, "", warehouse)
 	for _, query := range []string{
 		"SELECT NTILE(2) OVER (ORDER BY id) FROM part WHERE id < 4",
-		"SELECT QUANTILE(SUM(price * quantity) / SUM(price), 0.9) FROM line",
+		"SELECT QUANTILE(SUM(price * quantity) % SUM(price), 0.9) FROM line",
 		"SELECT part, price FROM line WHERE part = 1 GROUP BY part",
 	} {
 		_, err := pqtest.Fetch(t.Context(), conn, query)
