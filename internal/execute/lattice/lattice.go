@@ -26,8 +26,8 @@ type Sum struct {
 	// Terms is the most that a case has, Rows counts the rows of all, and Values bounds those of a case.
 	Terms, Rows int
 	Values      int64
-	// span is the widest range of a case, and divisor divides all the codes.
-	span, divisor int64
+	// span is the widest range of a case, widest that of a term, and divisor divides all the codes.
+	span, widest, divisor int64
 }
 
 type alternative struct {
@@ -72,6 +72,7 @@ func (s *Sum) add(n *dtree.Node, weight float64) bool {
 	add := func(codes []int64, probs []float64, rest float64) {
 		t := term{codes, probs, rest, min(slices.Min(codes), 0), max(slices.Max(codes), 0)}
 		c.terms, span, s.Rows = append(c.terms, t), span+t.most-t.least, s.Rows+len(codes)
+		s.widest = max(s.widest, t.most-t.least)
 		for _, code := range codes {
 			s.divisor = int64(conv.GCD(uint64(s.divisor), conv.Abs(code)))
 		}
@@ -102,27 +103,35 @@ const rounding = 1e-12
 func (s *Sum) each(ctx context.Context, cells int, visit func(weight float64, l *law)) error {
 	step := (s.Values/int64(cells) + 1) * s.divisor
 	size := int(s.span/step) + 2*s.Terms + 2
-	if err := meter.Reserve(ctx, 16*size); err != nil {
+	// A law lies between blank cells, enough for the widest term to shift it by.
+	pad := int(s.widest/step) + 2
+	if err := meter.Reserve(ctx, 16*(pad+size)); err != nil {
 		return err
 	}
-	buffer := conv.NewBuffer(2 * size)
+	buffer := conv.NewBuffer(2 * (pad + size))
 	defer buffer.Release()
 	nearest := func(code int64) int64 { return int64(math.Round(float64(code) / float64(step))) }
-	for _, c := range s.cases {
-		l, spare := &law{probs: buffer.Cells[:1:size], step: step, empty: 1}, buffer.Cells[size:]
-		l.probs[0] = 0
+	var taps []conv.Tap
+	for k, c := range s.cases {
+		if k > 0 {
+			clear(buffer.Cells)
+		}
+		from, to := buffer.Cells[:pad+size], buffer.Cells[pad+size:]
+		l := &law{probs: from[pad:][:1], step: step, empty: 1}
 		for _, t := range c.terms {
 			lo, under, over := nearest(t.least), int64(0), int64(0)
-			next := spare[:len(l.probs)+int(nearest(t.most)-lo)]
-			clear(next)
-			conv.AddScaled(next[-lo:][:len(l.probs)], l.probs, t.rest)
+			taps = append(taps[:0], conv.Tap{From: pad + int(lo), Weight: t.rest})
 			for i, code := range t.codes {
 				cell := nearest(code)
-				conv.AddScaled(next[cell-lo:][:len(l.probs)], l.probs, t.probs[i])
-				next[cell-lo-l.first] += l.empty * t.probs[i]
+				taps = append(taps, conv.Tap{From: pad - int(cell-lo), Weight: t.probs[i]})
 				under, over = max(under, cell*step-code), max(over, code-cell*step)
 			}
-			spare, l.probs, l.first, l.empty, l.under, l.over = l.probs[:size], next, l.first+lo, l.empty*t.rest, l.under+under, l.over+over
+			l.probs, l.first = to[pad:][:len(l.probs)+int(nearest(t.most)-lo)], l.first+lo
+			conv.Gather(l.probs, from, taps)
+			for i, code := range t.codes {
+				l.probs[nearest(code)-l.first] += l.empty * t.probs[i]
+			}
+			from, to, l.empty, l.under, l.over = to, from, l.empty*t.rest, l.under+under, l.over+over
 			if err := ctx.Err(); err != nil {
 				return err
 			}

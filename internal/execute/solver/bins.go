@@ -58,7 +58,9 @@ func (t *Tree) BinsOnLattice(edges []int64, need dist.Need) (bins []dist.Estimat
 	if easy, err := t.Easy(); !easy || len(edges) == 0 {
 		return nil, false, err
 	}
+	// Groups that share a relative margin seldom all use it up, and a finer one is dear in the tails.
 	need.Margin = need.Margin.Scaled(0.98)
+	need.Margin.Relative = max(need.Margin.Relative, 0.4*dist.MeanRelative)
 	h, ok, err := t.w.onLattice(t.Node, edges, need)
 	for _, bin := range append(h.Bins, dist.Exactly(h.Empty)) {
 		bins = append(bins, t.Doubt().Widen(bin))
@@ -81,7 +83,7 @@ func (w *Worker) onLattice(tree *dtree.Node, edges []int64, need dist.Need) (h d
 	if exact <= w.budget.Evaluate && (exact <= w.tuning.QuickTime || !need.Probe && w.Options.Tolerance <= 0) {
 		return h, false, nil
 	}
-	const firstCells, mostCells, work = 32, 1 << 22, 4e7
+	const firstCells, mostCells, work = 32, 1 << 22, 8e7
 	worth := work * max(1, dist.DefaultTolerance/need.Margin.Absolute, float64(len(edges))/4)
 	for cells := float64(firstCells * (s.Terms + len(edges))); cells <= mostCells && cells*float64(s.Rows) <= worth; {
 		if h, err = s.Bins(w.Ctx, edges, int(cells)); err != nil {
