@@ -141,7 +141,8 @@ func (w *Worker) posterior(conds func() []lineage.Expr, parts []*evidence.Part, 
 	}
 	if own := conds(); len(own) > 1 || own[0].Not().Is(lineage.Conjunction) { // a disjunction, whose negation is the simpler
 		no, err := side(false, nil, each)
-		if no.P, no.Lo, no.How = 0, 0, no.How|dist.Approximated; err == nil && !dist.Exactly(1).Minus(no.Over(total)).Exact() {
+		no.P, no.Lo, no.How = 0, 0, no.How|dist.Approximated // which bounds it with the parts too
+		if rough := dist.Exactly(1).Minus(no.Over(total)); err == nil && !rough.Exact() && (total.Exact() || !margin.Scaled(0.01).Holds(rough)) {
 			no, err = side(false, parts, each)
 		}
 		if yes := dist.Exactly(1).Minus(no.Over(total)); err != nil || yes.P > 1e-3 && margin.Holds(yes) {
