@@ -144,3 +144,33 @@ func TestExplainSaysWhichEvidenceApplies(t *testing.T) {
 		t.Errorf("got %q", got)
 	}
 }
+
+// No two neighbours of 600 fair coins come up, which no drawn world would meet.
+func TestSimulationUnderOneLargePieceOfEvidence(t *testing.T) {
+	conn := open(t, "", pqtest.Fill("t", "i", 600)+"ALTER TABLE t SET PROBABILITY 0.5")
+	const query = "GIVEN (NOT EXISTS (SELECT 1 FROM t a JOIN t b ON b.i = a.i + 1)) SELECT i FROM t WHERE i IN (1, 300)"
+	exact, sampled := pqtest.Ask(t, conn, query), pqtest.Ask(t, conn, "SIMULATE 8000 WORLDS "+query)
+	// Such worlds are counted by Fibonacci's numbers.
+	for i, want := range []float64{1 / (math.Phi * math.Phi), 1 / (math.Phi * math.Sqrt(5))} {
+		if !pqtest.Near(exact[i][1].Float(), want) || sampled[i][2].Float() > want || sampled[i][3].Float() < want {
+			t.Errorf("got %v and %v, want %v", exact[i], sampled[i], want)
+		}
+	}
+}
+
+// The truth comes from the same tails without evidence, whose bounds other tests hold.
+func TestEvidenceOnASumOfCents(t *testing.T) {
+	conn := open(t, "", pqtest.Fill("row", "i, i % 3 AS scenario, (1000 + i * i * 7919 % 900000) / 100.0 AS v", 900)+`
+		CREATE TABLE state (scenario, p); INSERT INTO state VALUES (0, 0.5), (1, 0.3), (2, 0.2);
+		ALTER TABLE row SET PROBABILITY 0.2 + scenario / 50.0; ALTER TABLE state SET PROBABILITY p EXCLUSIVE BY ();
+		CREATE VIEW t AS SELECT v FROM row JOIN state USING (scenario)`)
+	want := pqtest.Ask(t, conn, `SELECT EXPECTED(iif(SUM(v) >= 380000, SUM(v), NULL)), PROBABILITY(SUM(v) > 400000) / PROBABILITY(SUM(v) >= 380000),
+		EXPECTED(max(SUM(v) - 400000, 0)) / PROBABILITY(SUM(v) >= 380000) FROM t`)[0]
+	got := pqtest.Ask(t, conn, `GIVEN ((SELECT SUM(v) FROM t) >= 380000)
+		SELECT EXPECTED(SUM(v)), PROBABILITY(SUM(v) > 400000), EXPECTED(max(SUM(v) - 400000, 0)) FROM t`)[0]
+	for i, share := range []float64{0.002, 0.02, 0.012} {
+		if math.Abs(got[i].Float()/want[i].Float()-1) > share {
+			t.Errorf("column %d is %v, want %v", i+1, got[i], want[i])
+		}
+	}
+}

@@ -10,6 +10,7 @@ import (
 	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/plan"
 	"github.com/pqsh/pqsh/internal/simulate"
+	"github.com/pqsh/pqsh/internal/simulate/sample"
 	"github.com/pqsh/pqsh/internal/value"
 	"github.com/pqsh/pqsh/lineage"
 )
@@ -166,14 +167,20 @@ func (q *Query) explainEvidence(ctx context.Context, e *Explanation) error {
 
 // sampleGiven makes a simulation's worlds meet the parts of the evidence, and the conditions
 // that only SQLite can test. Those might touch anything, so that all must then be met together.
-func (q *Query) sampleGiven(sampled []*plan.Condition) error {
+func (q *Query) sampleGiven(sampled []*plan.Condition) (err error) {
 	var together *simulate.Evidence
+	posteriors := make([]sample.Posterior, len(q.evidence.Parts))
 	if sampled != nil {
 		together = q.simulation.NewEvidence()
+	} else if posteriors, err = q.solver.Posteriors(q.evidence.Parts); err != nil {
+		return err
 	}
-	for _, part := range q.evidence.Parts {
+	for i, part := range q.evidence.Parts {
 		e := together
-		if e == nil {
+		if posteriors[i].Tree != nil {
+			q.simulation.Posteriors = append(q.simulation.Posteriors, posteriors[i])
+			continue
+		} else if e == nil {
 			e = q.simulation.NewEvidence()
 			e.Witnessed = part.Witnessed
 		}

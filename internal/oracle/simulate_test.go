@@ -64,7 +64,12 @@ func (s *simulations) hold(seed uint64, conn *pqsh.Conn, q oracle.Question, scri
 	}
 	for lifting := range 3 {
 		way, r := tuning.Default, oracle.Result{Worlds: simulatedWorlds}
-		way.Lifting = lifting
+		if way.Lifting = lifting; lifting == 1 { // so that evidence is drawn by its tree, or until it is met
+			way.EvidenceWorlds = 0
+			if seed%2 == 0 {
+				way.EasyWork, way.LinearWork, way.ExactWork = 0, 0, 0
+			}
+		}
 		ctx := pqsh.WithNotices(tuning.With(s.Context(), &way), func(notice string) { r.Notices = append(r.Notices, notice) })
 		var err error
 		if r.Rows, err = pqtest.Fetch(ctx, conn, query); err == nil {

@@ -97,5 +97,5 @@ func (st *statement) alter() (*Result, error) {
 	if err == nil && notice != "" {
 		result.Notices = []string{notice}
 	}
-	return result, err
+	return result, inTermsOfEvidence(err)
 }

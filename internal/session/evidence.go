@@ -1,7 +1,9 @@
 package session
 
 import (
+	"errors"
 	"slices"
+	"strings"
 
 	"github.com/pqsh/pqsh/internal/ast"
 	"github.com/pqsh/pqsh/internal/execute"
@@ -218,6 +220,14 @@ func (st *statement) dropEvidence() error {
 		return fault.At(fault.Invalid, st.Name.Pos, "no such evidence: %s", st.Name.Name())
 	}
 	return st.catalog.StoreEvidence(st.Name.Name(), nil)
+}
+
+// inTermsOfEvidence returns SQLite's complaint about the view of some evidence as one about that.
+func inTermsOfEvidence(err error) error {
+	if e, ok := errors.AsType[*fault.Error](err); ok && strings.Contains(e.Message, "view "+schema.EvidencePrefix) {
+		return fault.At(e.Kind, e.Offset, "%s", strings.Replace(e.Message, "view "+schema.EvidencePrefix, "evidence ", 1))
+	}
+	return err
 }
 
 // keepEvidenceWhole refuses to drop a table that stored evidence reads.

@@ -86,6 +86,9 @@ func (e *Evidence) condition(c *core) (sample.Condition, error) {
 // that what bears on nothing is possible.
 func (r *Run) openWorlds(c *core, first bool) error {
 	c.worlds = r.Circuit.Worlds(r.ctx, r.Seed)
+	for _, p := range r.Posteriors {
+		c.worlds.Follow(p)
+	}
 	for _, e := range r.evidence {
 		condition, err := e.condition(c)
 		if err == nil && !c.worlds.Given(condition) && first && !e.Witnessed {

@@ -27,6 +27,8 @@ type Run struct {
 	// Risk is the probability that any bound fails.
 	Risk     float64
 	Progress *Progress
+	// Posteriors are the laws that evidence gives variables which no Evidence has.
+	Posteriors []sample.Posterior
 
 	confidence *confidence
 	evidence   []*Evidence

@@ -67,7 +67,8 @@ type Thresholds struct {
 	FewWorlds int
 
 	// EvidenceWorlds is the most worlds of a part of the evidence that become a variable.
-	EvidenceWorlds int
+	// EvidenceVariables are too few in a part for one pass back to beat a question for each row.
+	EvidenceWorlds, EvidenceVariables int
 	// StretchRows is the fewest rows of a rank's lineage that one count stands in for.
 	StretchRows int
 	// SweepCells is the work on the cells of laws that a running sum may take, before it is rounded.
@@ -88,7 +89,7 @@ var Default = Thresholds{
 	TrialWork: 4_000_000, ImpatientWork: 600_000_000, ImpatientRows: 1 << 24, SampleSteps: 2e9,
 	ExactTime: 2e9, BoundsTime: 2e6, QuickTime: 1e6,
 	SmallLaw: 1 << 12, FewTerms: 256, ManyKids: 1 << 10, ChunkRows: 1 << 11, FewBranches: 8,
-	FewWorlds: 1 << 12, StretchRows: 256, SweepCells: 3 << 29, EvidenceWorlds: 256, Lifting: 2, ClosureRows: 2_000_000,
+	FewWorlds: 1 << 12, StretchRows: 256, SweepCells: 3 << 29, EvidenceWorlds: 256, EvidenceVariables: 40, Lifting: 2, ClosureRows: 2_000_000,
 }
 
 // Shrunk returns small thresholds. Each seed shrinks a different choice of them,
@@ -107,7 +108,7 @@ func Shrunk(seed uint64) *Thresholds {
 		func() { t.ManyKids, t.ChunkRows, t.FewBranches = 2, 1, r.IntN(3) },
 		func() { t.FewWorlds, t.StretchRows = 2, 2 },
 		func() { t.ListOutcomes, t.LadderRungs = -1, 2 },
-		func() { t.EvidenceWorlds = r.IntN(3) },
+		func() { t.EvidenceWorlds, t.EvidenceVariables = r.IntN(3), 40*r.IntN(2) },
 	} {
 		if r.IntN(4) > 0 {
 			shrink()

@@ -151,21 +151,19 @@ func (s *Set) Touched(conds []lineage.Expr) []*Part {
 	if s == nil {
 		return nil
 	}
-	parts, _ := s.Shared(s.store, conds)
-	return parts
+	return s.Shared(s.store, conds)
 }
 
-// Shared is Touched for the formulas of a fork of the store. It also returns the
-// variables that they share with the parts. It is safe for concurrent use.
-func (s *Set) Shared(store *lineage.Store, conds []lineage.Expr) (parts []*Part, variables []lineage.Expr) {
+// Shared is Touched for the formulas of a fork of the store. It is safe for concurrent use.
+func (s *Set) Shared(store *lineage.Store, conds []lineage.Expr) (parts []*Part) {
 	if len(s.Parts) == 0 {
-		return nil, nil
+		return nil
 	}
-	for _, variable := range Variables(store, conds) {
+	for variable := range Uses(store, conds...) {
 		if part := s.partOf[variable]; part != nil {
-			parts, variables = append(parts, part), append(variables, variable)
+			parts = append(parts, part)
 		}
 	}
 	slices.SortFunc(parts, func(a, b *Part) int { return a.Index - b.Index })
-	return slices.Compact(parts), variables
+	return slices.Compact(parts)
 }

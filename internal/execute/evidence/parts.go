@@ -7,23 +7,17 @@ import (
 	"github.com/pqsh/pqsh/lineage"
 )
 
-// Variables returns the units of the variables that some formulas ask about, each once.
-func Variables(store *lineage.Store, conds []lineage.Expr) (variables []lineage.Expr) {
-	if len(conds) == 1 && conds[0].Kind() == lineage.Atom {
-		return []lineage.Expr{store.Unit(conds[0])}
-	}
-	seen := map[lineage.Expr]bool{lineage.True: true}
+// Uses counts the places where some formulas ask about each variable, by its unit.
+func Uses(store *lineage.Store, conds ...lineage.Expr) map[lineage.Expr]int {
+	uses, seen := map[lineage.Expr]int{}, map[lineage.Expr]bool{}
 	for queue := slices.Clone(conds); len(queue) > 0; queue = queue[1:] {
-		unit := store.Unit(queue[0])
-		if seen[unit] {
-			continue
+		if unit := store.Unit(queue[0]); unit.Kind() == lineage.Atom {
+			uses[unit]++
+		} else if !seen[unit] {
+			seen[unit], queue = true, append(queue, store.Parts(unit)...)
 		}
-		if seen[unit] = true; unit.Kind() == lineage.Atom {
-			variables = append(variables, unit)
-		}
-		queue = append(queue, store.Parts(unit)...)
 	}
-	return variables
+	return uses
 }
 
 // opened returns a formula with no Law in its aggregates, and with the tests of maxima

@@ -48,11 +48,11 @@ func (w *Worker) Unless(conds, others []lineage.Expr, margin dist.Margin) (dist.
 // chanceGiven is Chance for formulas that are made anew for each try, since the compiler forgets them.
 func (w *Worker) chanceGiven(conds func() []lineage.Expr, margin dist.Margin) (dist.Estimate, error) {
 	inherited := w.Inherited(conds())
-	parts, variables := w.touched(conds())
+	parts := w.touched(conds())
 	if parts == nil {
 		return w.chance(inherited, conds, margin)
 	}
-	chance, err := w.posterior(conds, parts, variables, margin)
+	chance, err := w.posterior(conds, parts, margin)
 	return inherited.Widen(chance), err
 }
 

@@ -1,7 +1,6 @@
 package solver
 
 import (
-	"slices"
 	"sync"
 
 	"github.com/pqsh/pqsh/internal/dist"
@@ -20,7 +19,10 @@ type given struct {
 	*evidence.Set
 	// These are by part, and are worked out when they are first needed.
 	totals, ruledOut []func() (dist.Estimate, error)
-	sheets           []func() (*influence.Sheet, error)
+	uses             []func() map[lineage.Expr]int
+
+	mu     sync.Mutex
+	sheets map[sheetKey]func() (*influence.Sheet, error)
 }
 
 // leastTotal is the least probability of evidence that leaves digits to divide by.
@@ -34,7 +36,7 @@ func (s *Solver) Condition(set *evidence.Set) error {
 	if len(set.Parts) == 0 {
 		return nil
 	}
-	g, margin := &given{Set: set}, s.evidenceMargin()
+	g, margin := &given{Set: set, sheets: map[sheetKey]func() (*influence.Sheet, error){}}, s.evidenceMargin()
 	later := func(e lineage.Expr) func() (dist.Estimate, error) {
 		return sync.OnceValues(func() (dist.Estimate, error) {
 			w := s.priorWorker(len(set.Parts))
@@ -44,11 +46,9 @@ func (s *Solver) Condition(set *evidence.Set) error {
 	}
 	for _, part := range set.Parts {
 		g.totals, g.ruledOut = append(g.totals, later(part.Formula)), append(g.ruledOut, later(part.Formula.Not()))
-		g.sheets = append(g.sheets, sync.OnceValues(func() (*influence.Sheet, error) {
-			return influence.Tracer{Ctx: s.Ctx, Store: s.Store, Margin: margin}.Chance(part.Formula)
-		}))
+		g.uses = append(g.uses, sync.OnceValue(func() map[lineage.Expr]int { return evidence.Uses(s.Store, part.Formula) }))
 	}
-	if s.given, s.Risk = g, 0; s.Missing.Absolute == 0 {
+	if s.given, s.Risk, s.Unlisted = g, 0, true; s.Missing.Absolute == 0 {
 		return nil
 	}
 	total, err := g.total(set.Parts) // since a row that a stage lacks might have touched any
@@ -90,27 +90,24 @@ func (g *given) total(parts []*evidence.Part) (dist.Estimate, error) {
 	return total, nil
 }
 
-// touched returns the parts of the evidence that some formulas touch, and in which variables.
-func (w *Worker) touched(conds []lineage.Expr) (parts []*evidence.Part, variables []lineage.Expr) {
+// touched returns the parts of the evidence that some formulas touch.
+func (w *Worker) touched(conds []lineage.Expr) []*evidence.Part {
 	if w.given == nil || w.prior {
-		return nil, nil
+		return nil
 	}
 	return w.given.Shared(w.compiler.Store(), conds)
 }
 
 // Conditioned reports whether evidence bears on some formulas.
-func (w *Worker) Conditioned(conds []lineage.Expr) bool {
-	parts, _ := w.touched(conds)
-	return parts != nil
-}
+func (w *Worker) Conditioned(conds []lineage.Expr) bool { return w.touched(conds) != nil }
 
 // posterior is chance for formulas that touch some parts, without the doubt that they inherit.
-func (w *Worker) posterior(conds func() []lineage.Expr, parts []*evidence.Part, variables []lineage.Expr, margin dist.Margin) (dist.Estimate, error) {
+func (w *Worker) posterior(conds func() []lineage.Expr, parts []*evidence.Part, margin dist.Margin) (dist.Estimate, error) {
 	if margin.Absolute == 0 { // for a mean, which takes bounds if it must
 		margin = w.evidenceMargin().Scaled(2)
 	}
-	if own := conds(); len(own) == 1 && len(variables) == 1 {
-		if chance, ok, err := w.ofRow(own[0], parts[0], variables[0], margin); ok || err != nil && !fault.Is(err, fault.TooLarge) && !fault.Is(err, fault.Unsupported) {
+	if len(parts) == 1 {
+		if chance, ok, err := w.ofRows(conds(), parts[0], margin); ok || err != nil {
 			return chance, err
 		}
 	}
@@ -156,46 +153,4 @@ func (w *Worker) posterior(conds func() []lineage.Expr, parts []*evidence.Part, 
 		}
 	}
 	return yes.Over(total), err
-}
-
-// ofRow is posterior for a formula that touches one variable, in just one of its conjuncts.
-// It reports false for any other.
-func (w *Worker) ofRow(e lineage.Expr, part *evidence.Part, variable lineage.Expr, margin dist.Margin) (_ dist.Estimate, ok bool, err error) {
-	store, rest := w.compiler.Store(), []lineage.Expr{e}
-	if e.Is(lineage.Conjunction) {
-		rest = slices.Clone(store.Parts(e))
-	}
-	at := slices.IndexFunc(rest, func(conjunct lineage.Expr) bool { return store.Unit(conjunct) == variable })
-	if at < 0 {
-		return dist.Estimate{}, false, nil
-	}
-	literal := rest[at]
-	if rest = slices.Delete(rest, at, at+1); w.Conditioned(rest) {
-		return dist.Estimate{}, false, nil
-	}
-	sheet, err := w.given.sheets[part.Index]()
-	if err != nil {
-		return dist.Estimate{}, false, err
-	}
-	prior, unless := store.Prob(literal), 1-store.Prob(literal)
-	if law := store.Law(variable); len(law) > 1 && prior > 0.99 { // which keeps the digits of the others
-		unless = 0
-		for outcome, p := range law {
-			if outcome != store.Outcome(literal) {
-				unless += p
-			}
-		}
-	}
-	effect := sheet.Of(literal.Plain())
-	yes, no := effect.Present.Scaled(prior), effect.Absent.Scaled(unless)
-	if max(yes.Lo, no.Lo) < leastTotal {
-		return dist.Estimate{}, false, errTooUnlikely
-	} else if literal.Negated() {
-		yes, no = no, yes
-	}
-	others := dist.Exactly(1)
-	if len(rest) > 0 {
-		others, err = w.chance(dist.Doubt{}, func() []lineage.Expr { return []lineage.Expr{w.compiler.Store().And(rest...)} }, margin.Scaled(0.2))
-	}
-	return yes.Among(no).Times(others), err == nil, err
 }

@@ -172,7 +172,7 @@ func (w *Worker) overlapTree(o *overlap) (*dtree.Node, dist.Doubt, error) {
 	}
 	doubt := laws[0].Doubt().Plus(laws[1].Doubt())
 	if total < leastTotal || doubt.Absolute > dist.ExactWithin*total {
-		return nil, doubt, fault.Because(fault.TooWide, fault.TooLarge, "the evidence lies too far in the tail of a sum for its values to be listed")
+		return nil, doubt, fault.Because(fault.TooWide, fault.TooLarge, "the values of a sum cannot be listed finely enough for evidence so unlikely")
 	}
 	for i := range block.Probs {
 		block.Probs[i] /= total

@@ -1,6 +1,7 @@
 package solver
 
 import (
+	"maps"
 	"math"
 	"slices"
 
@@ -9,6 +10,8 @@ import (
 	"github.com/pqsh/pqsh/internal/execute/aggregate"
 	"github.com/pqsh/pqsh/internal/execute/evidence"
 	"github.com/pqsh/pqsh/internal/fault"
+	"github.com/pqsh/pqsh/internal/parallel"
+	"github.com/pqsh/pqsh/internal/simulate/sample"
 	"github.com/pqsh/pqsh/lineage"
 )
 
@@ -24,7 +27,7 @@ const expandedRows = 40
 
 // posteriorTree returns the tree of some terms, or nil if they touch no evidence.
 func (w *Worker) posteriorTree(t aggregate.Terms) *Tree {
-	parts, _ := w.touched(t.Conds)
+	parts := w.touched(t.Conds)
 	if parts == nil {
 		return nil
 	}
@@ -48,7 +51,7 @@ func (w *Worker) posteriorTree(t aggregate.Terms) *Tree {
 				return node, err
 			}
 		}
-		return w.compileGiven(t, parts)
+		return w.compileGiven(t, parts, false)
 	})
 	return tree
 }
@@ -69,7 +72,8 @@ func (w *Worker) negligible(t aggregate.Terms, parts []*evidence.Part) (dist.Dou
 	return dist.Doubt{Margin: dist.Within(max(2*ruledOut, 1e-300)), How: dist.Trimmed}, true
 }
 
-func (w *Worker) compileGiven(t aggregate.Terms, parts []*evidence.Part) (*dtree.Node, error) {
+// compileGiven returns the tree of some terms given some parts. If onlyMixes is set, it has no Branch or Switch.
+func (w *Worker) compileGiven(t aggregate.Terms, parts []*evidence.Part, onlyMixes bool) (*dtree.Node, error) {
 	conds, codes := slices.Clone(t.Conds), slices.Clone(t.Codes)
 	for _, part := range parts {
 		for _, conjunct := range part.Conjuncts {
@@ -86,7 +90,7 @@ func (w *Worker) compileGiven(t aggregate.Terms, parts []*evidence.Part) (*dtree
 	if err != nil {
 		return nil, err
 	}
-	p := pruner{Worker: w, monoid: t.Monoid, done: map[*dtree.Node]pruned{}}
+	p := pruner{Worker: w, monoid: t.Monoid, onlyMixes: onlyMixes, done: map[*dtree.Node]pruned{}}
 	root := p.prune(node)
 	if p.err == nil && math.IsInf(root.logMass, -1) {
 		p.err = errTooUnlikely
@@ -97,7 +101,7 @@ func (w *Worker) compileGiven(t aggregate.Terms, parts []*evidence.Part) (*dtree
 // byTree is posterior for parts whose probability together underflows.
 func (w *Worker) byTree(conds []lineage.Expr, parts []*evidence.Part) (dist.Estimate, error) {
 	t := aggregate.Terms{Monoid: &dtree.Monoid{Op: dtree.Max}, Conds: conds, Codes: make([]int64, len(conds))}
-	tree := w.newTree(dist.Doubt{}, &t, func() (*dtree.Node, error) { return w.compileGiven(t, parts) })
+	tree := w.newTree(dist.Doubt{}, &t, func() (*dtree.Node, error) { return w.compileGiven(t, parts, false) })
 	if err := tree.Reach(0, false); err != nil {
 		return dist.Estimate{}, err
 	}
@@ -111,9 +115,10 @@ func (w *Worker) byTree(conds []lineage.Expr, parts []*evidence.Part) (dist.Esti
 // pruner cuts the spoilt outcomes out of a tree.
 type pruner struct {
 	*Worker
-	monoid *dtree.Monoid
-	done   map[*dtree.Node]pruned
-	err    error
+	monoid    *dtree.Monoid
+	onlyMixes bool
+	done      map[*dtree.Node]pruned
+	err       error
 }
 
 // pruned is a tree given that it is not spoilt, and the logarithm of the probability of that.
@@ -194,7 +199,7 @@ func (p *pruner) alternatives(n *dtree.Node) pruned {
 		own := p.prune(kid)
 		same.Kids[first+i], logs = own.Node, append(logs, own.logMass)
 	}
-	if slices.Min(logs) == slices.Max(logs) || p.err != nil {
+	if slices.Min(logs) == slices.Max(logs) && (first == 0 || !p.onlyMixes) || p.err != nil {
 		return pruned{&same, logs[0]}
 	}
 	for i := range logs {
@@ -239,4 +244,34 @@ func (p *pruner) weight(n *dtree.Node, i int) float64 {
 		p.err = err
 	}
 	return chance.P
+}
+
+// Posteriors returns, for each part that is easy to compile, the joint law of its variables
+// given it. The others have no Tree.
+func (s *Solver) Posteriors(parts []*evidence.Part) ([]sample.Posterior, error) {
+	all := make([]sample.Posterior, len(parts))
+	return all, parallel.Each(len(parts), func(i int) error {
+		if sum, _ := evidence.Limit(s.Store, parts[i].Formula); sum != nil && len(sum.Conds) > expandedRows {
+			return nil
+		}
+		t := aggregate.Terms{Monoid: &dtree.Monoid{Op: dtree.Max}} // which adds nothing, since the atoms differ
+		for _, variable := range slices.Sorted(maps.Keys(evidence.Uses(s.Store, parts[i].Formula))) {
+			for outcome, p := range s.Store.Law(variable) {
+				if p > 0 {
+					t.Conds, t.Codes = append(t.Conds, variable.Sibling(outcome)), append(t.Codes, int64(len(t.Codes)))
+				}
+			}
+		}
+		w := s.priorWorker(len(parts))
+		defer w.release()
+		tree := w.newTree(dist.Doubt{}, &t, func() (*dtree.Node, error) { return w.compileGiven(t, parts[i:i+1], true) })
+		easy, err := tree.Easy()
+		if easy {
+			all[i] = sample.Posterior{Tree: tree.Node, Atoms: t.Conds}
+		}
+		if fault.Is(err, fault.TooLarge) {
+			return nil
+		}
+		return err
+	})
 }

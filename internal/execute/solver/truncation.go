@@ -27,7 +27,7 @@ type Truncation struct {
 
 // Truncation returns that of some terms, or nil if they have no such evidence or it is out of reach.
 func (w *Worker) Truncation(t aggregate.Terms) (*Truncation, error) {
-	parts, _ := w.touched(t.Conds)
+	parts := w.touched(t.Conds)
 	o := w.overlapOf(t, parts)
 	if o == nil || o.onlyAsked.Conds != nil || o.onlyLimited.Conds != nil {
 		return nil, nil

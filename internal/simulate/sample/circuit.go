@@ -127,6 +127,7 @@ type Worlds struct {
 	fresh []uint64
 
 	conditions []Condition
+	posteriors []posterior
 }
 
 // Worlds returns room to draw the circuit, which must not grow afterwards.
@@ -139,6 +140,11 @@ func (c *Circuit) Worlds(ctx context.Context, seed uint64) *Worlds {
 // Draw makes w the worlds of a word.
 func (w *Worlds) Draw(word int64) error {
 	w.drawVariables(wordKey(w.seed, word))
+	for i := range w.posteriors {
+		if err := w.posteriors[i].draw(w, wordKey(^w.seed, word)); err != nil {
+			return err
+		}
+	}
 	for i := range w.conditions {
 		if err := w.meet(&w.conditions[i], word); err != nil {
 			return err
