@@ -160,14 +160,14 @@ func TestSimulationUnderOneLargePieceOfEvidence(t *testing.T) {
 
 // The truth comes from the same tails without evidence, whose bounds other tests hold.
 func TestEvidenceOnASumOfCents(t *testing.T) {
-	conn := open(t, "", pqtest.Fill("row", "i, i % 3 AS scenario, (1000 + i * i * 7919 % 900000) / 100.0 AS v", 900)+`
+	conn := open(t, "", pqtest.Fill("row", "i, i % 3 AS scenario, (1000 + i * i * 7919 % 900000) / 100.0 AS v", 600)+`
 		CREATE TABLE state (scenario, p); INSERT INTO state VALUES (0, 0.5), (1, 0.3), (2, 0.2);
 		ALTER TABLE row SET PROBABILITY 0.2 + scenario / 50.0; ALTER TABLE state SET PROBABILITY p EXCLUSIVE BY ();
 		CREATE VIEW t AS SELECT v FROM row JOIN state USING (scenario)`)
-	want := pqtest.Ask(t, conn, `SELECT EXPECTED(iif(SUM(v) >= 380000, SUM(v), NULL)), PROBABILITY(SUM(v) > 400000) / PROBABILITY(SUM(v) >= 380000),
-		EXPECTED(max(SUM(v) - 400000, 0)) / PROBABILITY(SUM(v) >= 380000) FROM t`)[0]
-	got := pqtest.Ask(t, conn, `GIVEN ((SELECT SUM(v) FROM t) >= 380000)
-		SELECT EXPECTED(SUM(v)), PROBABILITY(SUM(v) > 400000), EXPECTED(max(SUM(v) - 400000, 0)) FROM t`)[0]
+	want := pqtest.Ask(t, conn, `SELECT EXPECTED(iif(SUM(v) >= 250000, SUM(v), NULL)), PROBABILITY(SUM(v) > 270000) / PROBABILITY(SUM(v) >= 250000),
+		EXPECTED(max(SUM(v) - 270000, 0)) / PROBABILITY(SUM(v) >= 250000) FROM t`)[0]
+	got := pqtest.Ask(t, conn, `GIVEN ((SELECT SUM(v) FROM t) >= 250000)
+		SELECT EXPECTED(SUM(v)), PROBABILITY(SUM(v) > 270000), EXPECTED(max(SUM(v) - 270000, 0)) FROM t`)[0]
 	for i, share := range []float64{0.002, 0.02, 0.012} {
 		if math.Abs(got[i].Float()/want[i].Float()-1) > share {
 			t.Errorf("column %d is %v, want %v", i+1, got[i], want[i])

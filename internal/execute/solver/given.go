@@ -46,9 +46,12 @@ func (s *Solver) Condition(set *evidence.Set) error {
 	}
 	for _, part := range set.Parts {
 		g.totals, g.ruledOut = append(g.totals, later(part.Formula)), append(g.ruledOut, later(part.Formula.Not()))
+		if sum, _ := evidence.Limit(s.Store, part.Formula); sum != nil && len(sum.Conds) > listedRows {
+			s.Unlisted = true // so that the sum is not listed anew for each row
+		}
 		g.uses = append(g.uses, sync.OnceValue(func() map[lineage.Expr]int { return evidence.Uses(s.Store, part.Formula) }))
 	}
-	if s.given, s.Risk, s.Unlisted = g, 0, true; s.Missing.Absolute == 0 {
+	if s.given, s.Risk = g, 0; s.Missing.Absolute == 0 {
 		return nil
 	}
 	total, err := g.total(set.Parts) // since a row that a stage lacks might have touched any
