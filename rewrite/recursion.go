@@ -62,7 +62,25 @@ func (r *rewriter) recur(cte *ast.CTE, known *recurrence, e env) error {
 	case r.world != nil && (all || q.OrderBy != nil): // the order of its rows may show
 		return errUnlifted
 	}
-	base, err := r.compound(q.Arms[:first], !all, func(i int) (*relation, error) { return r.arm(q.Arms[i].Tokens, e) })
+	var seeds []input
+	base, err := r.compound(q.Arms[:first], !all, func(i int) (*relation, error) {
+		rel, err := r.arm(q.Arms[i].Tokens, e)
+		if err != nil {
+			return nil, err
+		}
+		arms, err := r.seeds(q.Arms[i].Tokens, rel, i == 0, e)
+		if err == nil && arms == nil {
+			err = refuse(q.Arms[i].Pos, "a recursion (in "+cte.Name.Name()+") that starts from these expressions", "select them in a derived table first")
+		}
+		for _, a := range arms {
+			seed := &arm{block{from: a.from, where: a.where, stages: a.stages}, slices.Clone(a.columns)}
+			if op := q.Arms[i].Op; op == "except" || op == "intersect" { // which adds no row, but has a say in the types
+				seed.where = []*ast.Expr{ast.Constant("0")}
+			}
+			seeds = append(seeds, input{arm: seed})
+		}
+		return rel, err
+	})
 	if err != nil {
 		return err
 	} else if all {
@@ -70,12 +88,9 @@ func (r *rewriter) recur(cte *ast.CTE, known *recurrence, e env) error {
 	}
 	ground := r.newStage(plan.Ground, cte.Name.Pos, len(base.names))
 	reach := r.newStage(plan.Reach, cte.Name.Pos, len(base.names), base.arms...)
-	reach.Ground, reach.All = ground, all
+	reach.Ground, reach.All, r.inputs[ground] = ground, all, seeds
 	if *known = (recurrence{stage: ground, names: cte.Columns}); cte.Columns == nil {
 		known.names = base.tableNames()
-	}
-	for _, a := range base.arms {
-		r.inputs[ground] = append(r.inputs[ground], input{arm: &arm{block{from: a.from, where: a.where, stages: a.stages}, a.columns}})
 	}
 	for _, step := range q.Arms[first:] {
 		rel, err := r.arm(step.Tokens, e)

@@ -60,7 +60,28 @@ func (q *Query) ground(stage *plan.Stage) error {
 	if q.groundings[stage] = g; q.report != nil {
 		q.report.stages[stage] = &stageReport{groups: len(rows), rest: time.Since(start)}
 	}
-	return q.temp.create(stage.Name, g.types, rows, &tableOptions{lineage: true})
+	if err := q.temp.create(stage.Name, g.types, rows, &tableOptions{lineage: true}); err != nil {
+		return err
+	}
+	return q.checkAffinities(stage, g)
+}
+
+// checkAffinities refuses a recursion whose columns may not compare as they do in SQLite. A stage's table
+// gives up an affinity that would convert some of its values. It also holds text of no affinity as a BLOB
+// column, which the recursion may have taken after, and which differs for numbers.
+func (q *Query) checkAffinities(stage *plan.Stage, g *grounding) error {
+	held, err := q.DB.Types(q.ctx, "SELECT * FROM temp."+stage.Name, stage.Keys, stage.Keys+1)
+	for c, own := range held {
+		has := func(kind value.Kind) bool {
+			return slices.ContainsFunc(g.rows, func(row []value.Value) bool { return row[c].Kind() == kind })
+		}
+		if wanted := g.types[c].Affinity; wanted != storage.NoAffinity && own.Affinity != wanted ||
+			wanted == storage.Blob && stage != q.Plan.Stages[0] && has(value.Text) && (has(value.Integer) || has(value.Real)) {
+			return fault.At(fault.Unsupported, stage.Pos, "a recursion like this, with values of several types in one column, "+
+				"is not supported over uncertain rows: CAST them to one type")
+		}
+	}
+	return err
 }
 
 // reach gives the rows of a recursion their lineage.
