@@ -31,7 +31,8 @@ type influenced struct {
 	evidence []*influence.Sheet
 	// given is that one, or nil.
 	given *influence.Sheet
-	// loosest is the influence that is least sure, of those that are not close.
+	// loose counts the influences that are not close, and loosest is the least sure of them.
+	loose   int
 	loosest dist.Estimate
 }
 
@@ -69,8 +70,9 @@ func (q *Query) influence(t *pctable.Table) ([][]value.Value, error) {
 	if err != nil {
 		return nil, err
 	}
-	if e := f.loosest; e.Radius() > 0 {
-		q.note("not every influence is within %g%% of itself: at worst, one is %s", 100*dist.DefaultRelative, e.Between())
+	if f.loose > 0 {
+		q.note("not every influence is within %g%% of itself: %d of %d may not be, nor in the right order. At worst, one is %s",
+			100*dist.DefaultRelative, f.loose, len(rows), f.loosest.Between())
 	}
 	if q.settings.Tolerance > 0 && !q.accuracy.exact() && f.measure == ofProbability { // which no column of bounds shows
 		q.note("the answer is not exact: if_present and if_absent are within %g", q.settings.Tolerance)
@@ -205,11 +207,20 @@ func (f *influenced) row(o pctable.Origin) ([]value.Value, error) {
 	}
 	if present.possible && absent.possible {
 		row[5] = f.shown(e.Change, e.Exact())
-		if off := e.Change.Radius(); f.settings.Tolerance <= 0 && !e.Exact() && off > dist.DefaultRelative*math.Abs(e.Change.P) && off > f.loosest.Radius() && !math.IsInf(off, 1) {
-			f.loosest = e.Change
+		if off := e.Change.Radius(); f.settings.Tolerance <= 0 && !e.Exact() && off > dist.DefaultRelative*math.Abs(e.Change.P) && !math.IsInf(off, 1) {
+			if f.loose++; f.loose == 1 || isLooser(e.Change, f.loosest) {
+				f.loosest = e.Change
+			}
 		}
 	}
 	return row, nil
+}
+
+// isLooser reports whether one number may be off by a greater share of itself than another.
+// Of two that may be 0, the wider is.
+func isLooser(a, b dist.Estimate) bool {
+	share := func(e dist.Estimate) float64 { return e.Radius() / max(e.Lo, -e.Hi, 0) }
+	return cmp.Or(cmp.Compare(share(a), share(b)), cmp.Compare(a.Radius(), b.Radius())) > 0
 }
 
 // allowForStages widens a number for the outcomes that stages lack, and returns by how much.
