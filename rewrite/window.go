@@ -75,7 +75,8 @@ func (s *scope) bindWindow(e *ast.Expr) (*ast.Expr, error) {
 	case e.Distinct || e.Filter != nil && f.form != plan.Plain || len(call.Args) != f.args && (e.Text != "count" || len(call.Args) > 1):
 		return nil, fault.At(fault.Invalid, e.Pos, "wrong arguments to window function %s()", e.Text)
 	case !framed:
-		return nil, refuse(e.Pos, "the frame "+e.Window.Frame, "a frame must end at the current row, next to it, or at an end of the partition")
+		return nil, refuse(e.Pos, "the frame "+e.Window.Frame, "each end of a frame must be UNBOUNDED or CURRENT ROW, "+
+			"unless in ROWS or GROUPS it runs from UNBOUNDED PRECEDING to 1 PRECEDING, or from 1 FOLLOWING to UNBOUNDED FOLLOWING")
 	}
 	inside := *s
 	inside.windows, inside.items = false, nil
