@@ -53,7 +53,10 @@ func explainMissing(err error) error {
 		return err
 	}
 	name := value.Lower(e.Name)
-	if e.Cause == fault.NoFunction && (slices.Contains(plan.SummaryNames, name) || slices.Contains(plan.BoundNames, name) || name == "lineage") || e.Cause == fault.NoColumn && name == "prob" {
+	if e.Cause == fault.NoFunction && slices.Contains(plan.BoundNames, name) {
+		return e.Detail.At(e.Offset, "%s. It takes the call of a summary, in the SELECT that reads the uncertain table", e.Message)
+	}
+	if e.Cause == fault.NoFunction && (slices.Contains(plan.SummaryNames, name) || name == "lineage") || e.Cause == fault.NoColumn && name == "prob" {
 		return e.Detail.At(e.Offset, "%s. It is for queries over uncertain tables, and this reads none: see ALTER TABLE … SET PROBABILITY", e.Message)
 	}
 	return err
