@@ -74,6 +74,8 @@ func (r *rewriter) lower(tokens token.List, with *withLevel) (string, error) {
 	if err != nil {
 		return "", err
 	}
+	// A recursion's arms keep their form, on which its columns' affinity depends.
+	asWritten := slices.ContainsFunc(r.world.lowering, func(cte *ast.CTE) bool { return &cte.Body[0] == &tokens[0] && reads(tokens, with, cte) })
 	if len(q.Arms) == 1 {
 		if text, ok := r.liftCertain(tokens, q.Arms[0].Tokens, with); ok {
 			return text, nil
@@ -90,10 +92,10 @@ func (r *rewriter) lower(tokens token.List, with *withLevel) (string, error) {
 	for _, arm := range q.Arms {
 		tokens = tokens[len(strings.Fields(arm.Op))+len(arm.Tokens):]
 		lifted, ok := "", false
-		if len(q.Arms) > 1 {
+		if len(q.Arms) > 1 && !asWritten {
 			lifted, ok = r.liftCertain(arm.Tokens, arm.Tokens, with)
 		}
-		if !ok {
+		if !ok && !asWritten {
 			lifted, ok = r.lift(arm.Tokens, order, q.Limit != nil, with)
 		}
 		if !ok {

@@ -91,7 +91,8 @@ func (w *window) checkTies() error {
 		}
 	}
 	return w.refuseTogether(rivals, fault.At(fault.Unsupported, w.aggregate.Pos, "%s over different rows that tie, and have no stored order, "+
-		"is not supported over uncertain rows, since SQLite would take whichever came first: add terms to its ORDER BY", w.Name))
+		"is not supported over uncertain rows, since SQLite would take whichever came first: give it an ORDER BY of its own that tells them apart, "+
+		"for that of a subquery is not kept", w.Name))
 }
 
 func (w *window) passed() []int {
