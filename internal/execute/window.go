@@ -33,6 +33,8 @@ type window struct {
 	// cases are those of each row.
 	cases [][]windowCase
 	size  int // of them all
+	// totalled is set if they test a running count or sum.
+	totalled bool
 }
 
 // windowCase is a value that a call may have in a row.
@@ -119,6 +121,9 @@ func checkWindows(calls []*window) error {
 	if total > maxOutcomes {
 		return fault.Place(tooManyCases(first.Name), first.stage.Pos)
 	}
+	if err := checkTotals(calls); err != nil {
+		return err
+	}
 	for _, w := range calls {
 		if w.ShowsTies() && !w.Unused || w.stage.Ordering.Grouped {
 			if err := w.checkTies(); err != nil {
@@ -127,6 +132,42 @@ func checkWindows(calls []*window) error {
 		}
 	}
 	return nil
+}
+
+// checkTotals refuses two long running totals. One sweep serves each alone, but a row's
+// tests of both would have to be compiled together.
+func checkTotals(calls []*window) error {
+	const long, fairlyLong = 1000, 250
+	first := calls[0]
+	if len(calls) < 2 || first.settings.Tolerance == 0 {
+		return nil
+	}
+	lengths := make([]int, len(calls))
+	for i, w := range calls {
+		if w.totalled {
+			lengths[i] = w.longestDoubt(calls)
+		}
+	}
+	if slices.Sort(lengths); lengths[len(calls)-1] < long || lengths[len(calls)-2] < fairlyLong {
+		return nil
+	}
+	return fault.At(fault.TooLarge, first.stage.Pos, "two ranks or running totals in one SELECT have too many uncertain rows to be worked out together")
+}
+
+// longestDoubt returns the most variables and formulas that one partition has, among
+// the rows that all the calls keep and in which this one's value is in doubt.
+func (w *window) longestDoubt(calls []*window) (most int) {
+	for _, partition := range w.partitions {
+		units := map[lineage.Expr]bool{}
+		for _, row := range partition {
+			dropped := slices.ContainsFunc(calls, func(call *window) bool { return call.cases[row] == nil })
+			if cond := w.rows.Conds[row]; !dropped && w.cases[row][0].cond != cond {
+				units[w.reader.Store.Unit(cond)] = true
+			}
+		}
+		most = max(most, len(units))
+	}
+	return most
 }
 
 // eachCopy returns rows that have one copy each.
@@ -167,6 +208,7 @@ func (w *window) run(sort bool) error {
 	if t, err := w.asTotals(); err != nil {
 		return err
 	} else if t != nil {
+		w.totalled = true
 		return t.run()
 	}
 	return w.aggregateFrames()
