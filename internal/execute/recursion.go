@@ -28,6 +28,11 @@ type grounding struct {
 	coins []lineage.Expr // made one after another
 }
 
+// has reports whether a column has a value of some kind.
+func (g *grounding) has(column int, kind value.Kind) bool {
+	return slices.ContainsFunc(g.rows, func(row []value.Value) bool { return row[column].Kind() == kind })
+}
+
 func groundSQL(stage *plan.Stage) string {
 	var arms []string
 	for _, in := range stage.Inputs {
@@ -72,11 +77,8 @@ func (q *Query) ground(stage *plan.Stage) error {
 func (q *Query) checkAffinities(stage *plan.Stage, g *grounding) error {
 	held, err := q.DB.Types(q.ctx, "SELECT * FROM temp."+stage.Name, stage.Keys, stage.Keys+1)
 	for c, own := range held {
-		has := func(kind value.Kind) bool {
-			return slices.ContainsFunc(g.rows, func(row []value.Value) bool { return row[c].Kind() == kind })
-		}
 		if wanted := g.types[c].Affinity; wanted != storage.NoAffinity && own.Affinity != wanted ||
-			wanted == storage.Blob && stage != q.Plan.Stages[0] && has(value.Text) && (has(value.Integer) || has(value.Real)) {
+			wanted == storage.Blob && stage != q.Plan.Stages[0] && g.has(c, value.Text) && (g.has(c, value.Integer) || g.has(c, value.Real)) {
 			return fault.At(fault.Unsupported, stage.Pos, "a recursion like this, with values of several types in one column, "+
 				"is not supported over uncertain rows: CAST them to one type")
 		}
@@ -115,8 +117,15 @@ func (q *Query) reach(stage *plan.Stage) error {
 // rules returns those that the rows of the steps stand for. Under UNION ALL each copy of a row is one.
 func (q *Query) rules(stage *plan.Stage, g *grounding, t *pctable.Table) (rules []closure.Rule, err error) {
 	index, columns := keys.New(stage.Keys), make([]value.Column, stage.Keys)
+	isReal := make([]bool, stage.Keys) // where a REAL affinity has converted the seeds' integers
+	for c := range isReal {
+		isReal[c] = g.types[c].Affinity == storage.Numeric && !g.has(c, value.Integer)
+	}
 	number := func(tuple []value.Value) int32 {
 		for c, v := range tuple {
+			if isReal[c] && v.Kind() == value.Integer {
+				v = value.Float(v.Float())
+			}
 			columns[c] = value.Column{Kinds: columns[c].Kinds[:0], Bits: columns[c].Bits[:0], Bytes: columns[c].Bytes[:0]}
 			columns[c].Append(v)
 		}
