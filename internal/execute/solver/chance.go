@@ -33,6 +33,11 @@ func (s *Solver) Know(e lineage.Expr, chance dist.Estimate) {
 	s.known[e] = chance
 }
 
+// HasTests reports whether some lineage tests an aggregate that was not listed.
+func (w *Worker) HasTests(conds []lineage.Expr) bool {
+	return w.Unlisted && testsIn(w.compiler.Store(), conds) != nil
+}
+
 // Unless is Chance for one of conds holding and none of others. Taking it as a
 // difference would cancel its digits.
 func (w *Worker) Unless(conds, others []lineage.Expr, margin dist.Margin) (dist.Estimate, error) {
