@@ -15,6 +15,7 @@ import (
 	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/dtree"
 	"github.com/pqsh/pqsh/internal/meter"
+	"github.com/pqsh/pqsh/internal/parallel"
 	"github.com/pqsh/pqsh/internal/tuning"
 	"github.com/pqsh/pqsh/lineage"
 )
@@ -124,10 +125,14 @@ func (s *Solver) Batch(n, laterRows int, size func(int) int, work func(w *Worker
 	}
 	hardByJob := make([][]int, len(starts)-1)
 	later, reach := float64(laterRows)/float64(max(allRows, 1)), s.reach()
-	err := s.spread(len(hardByJob), later, &reach, func(job int) (int, error) {
+	// A job that is slow stops early at first, so that it does not hold up the forecast.
+	next := slices.Clone(starts)
+	run := func(job, most int) (int, error) {
 		w := s.newWorker(0)
 		defer w.release()
-		for i := starts[job]; i < starts[job+1]; i++ {
+		var done tally
+		for ; next[job] < starts[job+1] && done.work-done.dearest <= most; next[job]++ {
+			i := next[job]
 			if err := s.Ctx.Err(); err != nil {
 				return 0, err
 			}
@@ -137,9 +142,17 @@ func (s *Solver) Batch(n, laterRows int, size func(int) int, work func(w *Worker
 			} else if err != nil {
 				return 0, err
 			}
+			done.add(w.spent - done.work)
 		}
-		return w.spent, nil
-	})
+		return w.spent + int(done.forecast(float64(starts[job+1]-next[job]))), nil
+	}
+	err := s.spread(len(hardByJob), later, &reach, func(job int) (int, error) { return run(job, 2*t.TrialWork) })
+	if err == nil && !slices.Equal(next[:len(hardByJob)], starts[1:]) {
+		err = parallel.Each(len(hardByJob), func(job int) error {
+			_, err := run(job, unlimited)
+			return err
+		})
+	}
 	hard := slices.Concat(hardByJob...)
 	if err != nil || len(hard) == 0 {
 		return err
