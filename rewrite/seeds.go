@@ -32,20 +32,37 @@ func (r *rewriter) seeds(tokens token.List, rel *relation, first bool, e env) (a
 		return rel.arms, nil
 	}
 	for _, one := range selects {
-		parsed, err := sql.ParseSelect(one)
-		if err != nil {
-			return nil, err
-		}
-		s, err := r.resolveSelect(parsed, e, one[0].Pos)
-		if err != nil {
-			return nil, err
-		}
-		if rel, err = s.relation(); err != nil || !keepsForm(one, rel) || len(selects) > maxSeeds {
+		if rel, err = r.byRules(one, e); err != nil || !keepsForm(one, rel) || len(selects) > maxSeeds {
 			return nil, err
 		}
 		arms = append(arms, rel.arms...)
 	}
 	return arms, nil
+}
+
+// byRules rewrites a SELECT as if it were uncertain.
+func (r *rewriter) byRules(tokens token.List, e env) (*relation, error) {
+	parsed, err := sql.ParseSelect(tokens)
+	if err != nil {
+		return nil, err
+	}
+	s, err := r.resolveSelect(parsed, e, tokens[0].Pos)
+	if err != nil {
+		return nil, err
+	}
+	return s.relation()
+}
+
+// armOfUnion is arm for one of a UNION ALL. A certain SELECT keeps its form, if that takes no stage.
+func (r *rewriter) armOfUnion(tokens token.List, e env) (*relation, error) {
+	rel, err := r.arm(tokens, e)
+	if tables, _ := r.uncertainIn(tokens, e.with); err != nil || tables != nil || !tokens[0].Is("select") || keepsForm(tokens, rel) {
+		return rel, err
+	}
+	if own, err := r.byRules(tokens, e); err == nil && !own.distinct && len(own.arms) == 1 && own.arms[0].stages == nil {
+		return own, nil
+	}
+	return rel, nil
 }
 
 // keepsForm reports whether no item of a SELECT has become a column, but for those
