@@ -26,6 +26,10 @@ type Extreme struct {
 	integer bool
 	lo, hi  int64
 	null    float64
+	// Where it would be NULL, which has the probability filled, it is fill, whose code is fillCode.
+	fill     value.Value
+	fillCode int64
+	filled   float64
 }
 
 // Extreme returns one for an aggregate of some rows.
@@ -55,7 +59,28 @@ func (vs *Values) Extreme(a plan.Aggregate, rows *aggregate.Rows) (*Extreme, err
 	return x, err
 }
 
+// OrElse returns its COALESCE with a constant.
+func (x *Extreme) OrElse(fill value.Value) (*Extreme, error) {
+	if !fill.IsNumber() || math.IsInf(fill.Float(), 0) {
+		return nil, ErrMustList
+	}
+	code := new(big.Rat).Quo(aggregate.Exact(fill), x.unit)
+	if x.least {
+		code.Neg(code)
+	}
+	if !code.IsInt() || code.Num().BitLen() > 52 {
+		return nil, ErrMustList
+	}
+	next := *x
+	next.fill, next.fillCode, next.filled, next.null = fill, code.Num().Int64(), x.null, 0
+	next.lo, next.hi = min(x.lo, next.fillCode), max(x.hi, next.fillCode+1)
+	return &next, nil
+}
+
 func (x *Extreme) value(code int64) value.Value {
+	if x.filled > 0 && code == x.fillCode {
+		return x.fill
+	}
 	r := new(big.Rat).Mul(big.NewRat(code, 1), x.unit)
 	if x.least {
 		r.Neg(r)
@@ -70,6 +95,9 @@ func (x *Extreme) value(code int64) value.Value {
 // tails returns the probability of the codes from each of some ascending edges on.
 func (x *Extreme) tails(edges []int64, within float64) ([]dist.Estimate, error) {
 	tails := make([]dist.Estimate, len(edges))
+	for i := 0; i < len(edges) && edges[i] <= x.fillCode; i++ {
+		tails[i] = dist.Exactly(x.filled)
+	}
 	for _, h := range x.heats {
 		g := &grid{field: h.field}
 		if err := g.add(x.ctx, slices.Compact(slices.Clone(edges)), within); err != nil {
@@ -87,10 +115,15 @@ func (x *Extreme) tails(edges []int64, within float64) ([]dist.Estimate, error) 
 	return tails, nil
 }
 
+// firstRadius is that of the tails that are tried first.
+func (x *Extreme) firstRadius() float64 {
+	return max(x.margin.Absolute/10, affordable(x.heats[0].field, firstWork))
+}
+
 // refined asks a question with ever finer tails, until it says that its answer is good enough.
 // The answer that it then has stands if they can be no finer.
 func (x *Extreme) refined(ask func(within float64) (enough bool, err error)) error {
-	for within := x.margin.Absolute / 10; ; within /= 5 {
+	for within := x.firstRadius(); ; within /= 5 {
 		if enough, err := ask(within); enough || err != nil || within/5 < finestTail*float64(len(x.heats[0].field))/2 {
 			return err
 		}
@@ -102,7 +135,7 @@ func (x *Extreme) Margin() dist.Margin { return x.margin }
 
 // Kinds says that the values are numbers.
 func (x *Extreme) Kinds(dist.Digits) (random.Kinds, error) {
-	return random.Kinds{Numeric: true, Integer: x.integer}, nil
+	return random.Kinds{Numeric: true, Integer: x.integer && x.fill.Kind() != value.Real}, nil
 }
 
 // Null returns the probability that there is no value.
@@ -172,21 +205,45 @@ func (x *Extreme) Quantile(q float64) (found random.Quantile, err error) {
 	return found, err
 }
 
-// profile returns edges all over the codes, with their tails given that there is a value.
-func (x *Extreme) profile(within float64) (edges []int64, tails []dist.Estimate, err error) {
-	edges = append(cutInto([]int64{x.lo}, x.lo, x.hi, int64(min(1<<15, mostTails/4/len(x.heats[0].field)))), x.hi)
-	if tails, err = x.tails(edges, within); x.null > 0.999 {
+// profile returns edges all over the codes, with their tails given that there is a value, and
+// that it is above its quantile for q. The edges are closest where a first look finds the mass.
+func (x *Extreme) profile(q, within float64) (edges []int64, tails []dist.Estimate, err error) {
+	if x.null > 0.999 {
 		return nil, nil, ErrMustList
 	}
-	for i := range tails {
-		tails[i] = tails[i].Scaled(1 / (1 - x.null)).Clamped()
+	given := func(edges []int64, within float64) ([]dist.Estimate, error) {
+		tails, err := x.tails(edges, within)
+		for i, tail := range tails {
+			if tail = tail.Scaled(1 / (1 - x.null)); x.least {
+				tail.P, tail.Lo, tail.Hi = tail.P-q, tail.Lo-q, tail.Hi-q
+			}
+			tail = tail.Scaled(1 / (1 - q))
+			tails[i] = dist.Estimate{P: min(max(tail.P, 0), 1), Lo: min(max(tail.Lo, 0), 1), Hi: min(max(tail.Hi, 0), 1), How: tail.How}
+		}
+		return tails, err
 	}
+	const coarser = 64
+	cells := min(1<<15, mostTails/4/len(x.heats[0].field))
+	first := append(cutInto([]int64{x.lo}, x.lo, x.hi, int64(cells/coarser+1)), x.hi)
+	if tails, err = given(first, 10*within); err != nil {
+		return nil, nil, err
+	}
+	roots, all := make([]float64, len(first)-1), 0.0
+	for c := range roots {
+		roots[c] = math.Sqrt(max(tails[c].P-tails[c+1].P, 0) + 1e-6)
+		all += roots[c]
+	}
+	for c, root := range roots {
+		edges = cutInto(append(edges, first[c]), first[c], first[c+1], int64(float64(cells)*root/all))
+	}
+	edges = append(edges, x.hi)
+	tails, err = given(edges, within)
 	return edges, tails, err
 }
 
 // ends returns values between which the quantiles of the codes' tails from one share down to another lie.
 func (x *Extreme) ends(from, to float64) (lo, hi value.Value, err error) {
-	edges, tails, err := x.profile(x.margin.Absolute / 10)
+	edges, tails, err := x.profile(0, x.firstRadius())
 	first, last := x.lo, x.hi-1
 	for i, tail := range tails {
 		if tail.Lo > from {
@@ -216,10 +273,17 @@ func (x *Extreme) Span() (s random.Span, err error) {
 }
 
 // Moments returns the mean, and the variance if it is wanted.
-func (x *Extreme) Moments(withVariance bool) (m random.Moments, err error) {
+func (x *Extreme) Moments(withVariance bool) (random.Moments, error) {
+	return x.moments(0, withVariance)
+}
+
+// TailMean returns the mean of the values above a quantile.
+func (x *Extreme) TailMean(q float64) (random.Moments, error) { return x.moments(q, false) }
+
+func (x *Extreme) moments(q float64, withVariance bool) (m random.Moments, err error) {
 	unit, _ := x.unit.Float64()
 	err = x.refined(func(within float64) (bool, error) {
-		edges, tails, err := x.profile(within)
+		edges, tails, err := x.profile(q, within)
 		if err != nil {
 			return false, err
 		}
@@ -250,9 +314,6 @@ func (x *Extreme) Moments(withVariance bool) (m random.Moments, err error) {
 
 // Truth needs the list of the values.
 func (x *Extreme) Truth() (dist.Estimate, error) { return dist.Estimate{}, ErrMustList }
-
-// TailMean needs it too.
-func (x *Extreme) TailMean(float64) (random.Moments, error) { return random.Moments{}, ErrMustList }
 
 // Cursor needs it too.
 func (x *Extreme) Cursor(dist.Order) (random.Cursor, error) { return random.Cursor{}, ErrMustList }

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/pqsh/pqsh/internal/dist"
+	"github.com/pqsh/pqsh/internal/execute/lattice"
 	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/meter"
 	"github.com/pqsh/pqsh/internal/parallel"
@@ -28,6 +29,8 @@ const (
 	mostTails, finestTail = 1 << 23, 1e-6
 	// mostSteps limits those times the square of the places, to about a second's work.
 	mostSteps = 2e9
+	// firstWork and mostWork limit the rows times the cells of all lattices, at first and in any round.
+	firstWork, mostWork = 1e9, 3e10
 	// mostRounds ends the refining, once the absolute margin is met.
 	mostRounds = 7
 	// likelyPlace is the least probability of a place for whose relative margin the grid is refined,
@@ -49,7 +52,7 @@ func onGrid(ctx context.Context, field []entrant, t *tally, rules rules, margin 
 		}
 		lo, hi = min(lo, least+e.offset), max(hi, most+e.offset+1)
 	}
-	g, within := &grid{field: field}, margin.Absolute/8
+	g, within := &grid{field: field}, max(margin.Absolute/8, affordable(field, firstWork))
 	fresh := append(cutInto(nil, lo, hi, firstCells), lo, hi)
 	var best [][]dist.Estimate
 	likely, floor := likelyPlace, likelyPlace
@@ -78,7 +81,12 @@ func onGrid(ctx context.Context, field []entrant, t *tally, rules rules, margin 
 			excess, wins = max(excess, own[0].Radius()/g.allowed[i]), wins+own[0].Radius()
 		}
 		if rules.oneWinner() { // any set of whom may be asked about
-			excess = max(excess, wins/(1.5*margin.Absolute))
+			if all := wins / (1.5 * margin.Absolute); all > excess { // so the cells are cut for that
+				for c := range losses {
+					losses[c] *= all / excess
+				}
+				excess = all
+			}
 		}
 		if widest <= margin.Absolute {
 			best = places
@@ -91,12 +99,12 @@ func onGrid(ctx context.Context, field []entrant, t *tally, rules rules, margin 
 		}
 		// A cell that is cut in n parts loses 1/n as much, so the fewest cuts go by the roots of the losses.
 		fresh = nil
-		for c := 0; c < len(losses) && (lost > 2*excess || round < 2); c++ {
+		for c := 0; c < len(losses) && (lost > excess || round < 2); c++ {
 			parts := math.Sqrt(losses[c]) * roots / min(lost/2, max(lost/excess/1.5, 1))
 			fresh = cutInto(fresh, g.edges[c], g.edges[c+1], int64(min(math.Ceil(parts), mostParts)))
 		}
 		if fresh == nil {
-			if within /= min(1.5*excess, 8); within < finestTail || best != nil && within < finestTail*float64(len(field)) {
+			if within /= min(1.5*excess, 8); within < max(finestTail, affordable(field, mostWork)) || best != nil && within < finestTail*float64(len(field)) {
 				break
 			}
 			fresh, g.edges, g.tails = g.edges, nil, nil
@@ -112,7 +120,7 @@ func onGrid(ctx context.Context, field []entrant, t *tally, rules rules, margin 
 func cutInto(edges []int64, lo, hi, parts int64) []int64 {
 	parts = min(parts, hi-lo)
 	for k := int64(1); k < parts; k++ {
-		edges = append(edges, lo+(hi-lo)/parts*k)
+		edges = append(edges, lo+(hi-lo)/parts*k+min(k, (hi-lo)%parts))
 	}
 	return edges
 }
@@ -149,12 +157,28 @@ func (g *grid) add(ctx context.Context, edges []int64, within float64) error {
 	return err
 }
 
+// cellsFor returns how many a lattice needs to stand for tails within a radius. Its bounds
+// are a share of each tail, which serves as well as some times less all over.
+func cellsFor(s *lattice.Sum, within float64) float64 {
+	return 0.035 * math.Pow(float64(s.Terms), 1.5) / within
+}
+
+// affordable returns the radius for which the lattices take so much work. A crowd starts
+// with a coarse one, which is often enough, since only the far tails of most will matter.
+func affordable(field []entrant, work float64) (within float64) {
+	for _, e := range field {
+		if e.lattice != nil {
+			within += float64(e.lattice.Rows) * cellsFor(e.lattice, 1) / work
+		}
+	}
+	return within
+}
+
 // tails returns the probability of its codes from each of some edges on.
 func (e *entrant) tails(ctx context.Context, edges []int64, within float64) ([]dist.Estimate, error) {
-	// On a lattice the bounds are a share of each tail, which serves as well as some times less all over.
-	const cellsEach, mostCells = 0.035, 1 << 21
+	const mostCells = 1 << 21
 	if s := e.lattice; s != nil {
-		if cells := cellsEach * math.Pow(float64(s.Terms), 1.5) / within; cells <= mostCells {
+		if cells := cellsFor(s, within); cells <= mostCells {
 			return s.Tails(ctx, edges, e.slack, int(cells)+1)
 		}
 	}

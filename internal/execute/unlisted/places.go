@@ -68,7 +68,7 @@ func (vs *Values) eachHeat(runners []runner, visit func(heat) error) error {
 			}
 		}
 		err = vs.solver.Each(len(field), func(i int) int { return len(field[i].conds) }, func(w *solver.Worker, i int) error {
-			return field[i].enter(w, len(scenarios))
+			return field[i].enter(w, len(scenarios), len(field))
 		})
 		if err == nil {
 			err = visit(heat{field, scenarios[k].weight})
@@ -146,7 +146,7 @@ func (vs *Values) assume(s scenario, e lineage.Expr, done map[lineage.Expr]linea
 }
 
 // enter makes ready to answer questions about a runner, with a share of the worker's budget.
-func (e *entrant) enter(w *solver.Worker, shares int) error {
+func (e *entrant) enter(w *solver.Worker, shares, runners int) error {
 	own := w.Aggregate(aggregate.Terms{Monoid: sumMonoid, Conds: e.conds, Codes: e.codes})
 	null := w.Aggregate(aggregate.Terms{Monoid: sumMonoid, Conds: []lineage.Expr{e.null}, Codes: []int64{1}})
 	for _, t := range []*solver.Tree{own, null} {
@@ -161,8 +161,9 @@ func (e *entrant) enter(w *solver.Worker, shares int) error {
 	tree := own.Node
 	e.nullChance = law.Mass()
 	evaluator := w.OwnEvaluator(shares)
-	const fewTerms = 96 // beyond which package eval's bounds are the closer for their time
-	if s := lattice.Of(tree); s != nil && s.Terms <= fewTerms {
+	// Beyond so many terms package eval's bounds are the closer for their time, but a crowd needs less.
+	const fewTerms, crowd = 96, 32
+	if s := lattice.Of(tree); s != nil && (s.Terms <= fewTerms || runners > crowd) {
 		e.lattice = s
 	}
 	e.variable = evaluator.Variable(tree, dist.View{Slack: e.slack})
