@@ -20,7 +20,11 @@ func (r *rewriter) inner(tokens token.List, e env, asSet bool) (*relation, error
 	if e = e.within(q); q.Limit != nil {
 		return r.limited(q, e)
 	}
-	rel, err := r.compound(q.Arms, asSet, func(i int) (*relation, error) { return r.arm(q.Arms[i].Tokens, e) })
+	arm := r.arm
+	if q.Arms[len(q.Arms)-1].Op == "union all" {
+		arm = r.armOfUnion
+	}
+	rel, err := r.compound(q.Arms, asSet, func(i int) (*relation, error) { return arm(q.Arms[i].Tokens, e) })
 	if err == nil && q.OrderBy != nil {
 		r.resorted = append(r.resorted, rel.arms[0].from...)
 	}
@@ -67,15 +71,7 @@ func (r *rewriter) arm(tokens token.List, e env) (*relation, error) {
 	if tokens[0].Is("values") {
 		return r.values(tokens, e)
 	}
-	parsed, err := sql.ParseSelect(tokens)
-	if err != nil {
-		return nil, err
-	}
-	s, err := r.resolveSelect(parsed, e, tokens[0].Pos)
-	if err != nil {
-		return nil, err
-	}
-	return s.relation()
+	return r.byRules(tokens, e)
 }
 
 // certainArm returns the rows of a certain query, each with lineage 1.
