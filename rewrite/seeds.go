@@ -56,13 +56,30 @@ func (r *rewriter) byRules(tokens token.List, e env) (*relation, error) {
 // armOfUnion is arm for one of a UNION ALL. A certain SELECT keeps its form, if that takes no stage.
 func (r *rewriter) armOfUnion(tokens token.List, e env) (*relation, error) {
 	rel, err := r.arm(tokens, e)
-	if tables, _ := r.uncertainIn(tokens, e.with); err != nil || tables != nil || !tokens[0].Is("select") || keepsForm(tokens, rel) {
+	if err != nil || keepsForm(tokens, rel) {
 		return rel, err
 	}
-	if own, err := r.byRules(tokens, e); err == nil && !own.distinct && len(own.arms) == 1 && own.arms[0].stages == nil {
-		return own, nil
+	tables, _ := r.uncertainIn(tokens, e.with)
+	if tables == nil && tokens[0].Is("select") {
+		if own, err := r.byRules(tokens, e); err == nil && !own.distinct && len(own.arms) == 1 && own.arms[0].stages == nil {
+			return own, nil
+		}
+	}
+	if len(rel.arms) == 1 && (tokens[0].Is("select") || len(tokens[1:].Split()) == 1) {
+		for i, written := range selectList(tokens, len(rel.names)) {
+			random := tables != nil && written.Find(func(e *ast.Expr) bool { return e.Kind == ast.Call || e.Query != nil }) != nil
+			if columns := rel.arms[0].columns; isArithmetic(written) && !random {
+				columns[i] = ast.Op(columns[i], "*", ast.Constant("1")) // a form that only a number can have
+			}
+		}
 	}
 	return rel, nil
+}
+
+// isArithmetic reports whether an expression is a number or NULL by its form alone.
+func isArithmetic(e *ast.Expr) bool {
+	return e.Kind == ast.Binary && slices.Contains([]string{"+", "-", "*", "/", "%"}, e.Text) ||
+		e.Kind == ast.Prefix && e.Text == "-" || e.Kind == ast.Literal && '0' <= e.Text[0] && e.Text[0] <= '9'
 }
 
 // keepsForm reports whether no item of a SELECT has become a column, but for those

@@ -69,4 +69,6 @@ func TestTypesInARecursion(t *testing.T) {
 func TestAConstantArmKeepsAnothersAffinity(t *testing.T) {
 	conn := pqtest.Open(t, "", `CREATE TABLE t (i INTEGER, s TEXT); INSERT INTO t VALUES (2, '1'), (3, '3'); ALTER TABLE t SET PROBABILITY 0.5`)
 	pqtest.Expect(t, conn, "SELECT n FROM (SELECT 1 AS n UNION ALL SELECT i FROM t) JOIN t ON s = n", "1 0.5; 3 0.5")
+	pqtest.Expect(t, conn, "SELECT n FROM (SELECT i AS n FROM t UNION ALL VALUES (1)) JOIN t ON s = n", "1 0.5; 3 0.5")
+	pqtest.Expect(t, conn, "SELECT n FROM (SELECT i - 1 AS n FROM t GROUP BY i - 1 UNION ALL SELECT i FROM t) JOIN t ON s = n", "1 0.5; 3 0.5")
 }
