@@ -52,7 +52,7 @@ func (vs *Values) Extreme(a plan.Aggregate, rows *aggregate.Rows) (*Extreme, err
 	if runners == nil || x.margin.Absolute == 0 || vs.solver.Missing.Absolute > 0 {
 		return nil, ErrMustList
 	}
-	err = vs.eachHeat(runners, func(h heat) error {
+	err = vs.eachHeat(runners, true, func(h heat) error {
 		x.heats, x.null = append(x.heats, h), x.null+h.weight*h.none()
 		return nil
 	})

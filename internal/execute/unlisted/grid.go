@@ -62,7 +62,8 @@ func onGrid(ctx context.Context, field []entrant, t *tally, rules rules, margin 
 		floor = rarePlace
 	}
 	g.allowed = slices.Repeat([]float64{margin.Absolute}, len(field))
-	for round := 0; (len(g.edges)+len(fresh))*len(field) <= min(mostTails, mostSteps/(t.most*t.most)) && (best == nil || round < mostRounds); round++ {
+	mostEdges, finest := min(mostTails, mostSteps/(t.most*t.most))/len(field), max(finestTail, affordable(field, mostWork))
+	for round := 0; len(g.edges)+len(fresh) <= mostEdges && (best == nil || round < mostRounds); round++ {
 		if err := g.add(ctx, fresh, within); fault.Is(err, fault.TooLarge) && best != nil {
 			break
 		} else if err != nil {
@@ -103,8 +104,11 @@ func onGrid(ctx context.Context, field []entrant, t *tally, rules rules, margin 
 			parts := math.Sqrt(losses[c]) * roots / min(lost/2, max(lost/excess/1.5, 1))
 			fresh = cutInto(fresh, g.edges[c], g.edges[c+1], int64(min(math.Ceil(parts), mostParts)))
 		}
-		if fresh == nil {
-			if within /= min(1.5*excess, 8); within < max(finestTail, affordable(field, mostWork)) || best != nil && within < finestTail*float64(len(field)) {
+		if fresh == nil || lost <= 2*excess && len(g.edges)+len(fresh) > mostEdges {
+			if best == nil && within/min(1.5*excess, 8) < finest { // so only the absolute margin may be within reach
+				excess = widest / margin.Absolute
+			}
+			if within /= min(1.5*excess, 8); within < finest || best != nil && within < finestTail*float64(len(field)) {
 				break
 			}
 			fresh, g.edges, g.tails = g.edges, nil, nil

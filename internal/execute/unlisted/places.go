@@ -14,6 +14,10 @@ import (
 // mostScenarios limits the joint outcomes of the variables that runners share.
 const mostScenarios = 256
 
+// Beyond fewTerms, package eval's bounds are closer for their time than a lattice's. But for
+// the leaders among more than crowd runners, a coarse lattice will often do.
+const fewTerms, crowd = 96, 32
+
 // scenario is an outcome for each of those variables. A coin has a second, for not holding.
 type scenario struct {
 	outcomes map[lineage.Expr]int
@@ -39,7 +43,7 @@ func (h heat) none() float64 {
 // of it, and last that of its absence. A last entry has that of all being absent.
 func (vs *Values) places(runners []runner, rules rules) ([][]dist.Estimate, error) {
 	places := make([][]dist.Estimate, len(runners)+1)
-	return places, vs.eachHeat(runners, func(h heat) error {
+	return places, vs.eachHeat(runners, len(rules.bounds) == 1, func(h heat) error {
 		own, err := standings(vs.solver.Ctx, h.field, rules, vs.solver.Margin().Scaled(0.8))
 		if err != nil {
 			return err
@@ -56,7 +60,8 @@ func (vs *Values) places(runners []runner, rules rules) ([][]dist.Estimate, erro
 	})
 }
 
-func (vs *Values) eachHeat(runners []runner, visit func(heat) error) error {
+// eachHeat visits that of each scenario, for questions that may be only about the leaders.
+func (vs *Values) eachHeat(runners []runner, leaders bool, visit func(heat) error) error {
 	scenarios, err := vs.scenarios(runners)
 	for k := 0; k < len(scenarios) && err == nil; k++ {
 		field, given := make([]entrant, len(runners)), map[lineage.Expr]lineage.Expr{}
@@ -68,7 +73,7 @@ func (vs *Values) eachHeat(runners []runner, visit func(heat) error) error {
 			}
 		}
 		err = vs.solver.Each(len(field), func(i int) int { return len(field[i].conds) }, func(w *solver.Worker, i int) error {
-			return field[i].enter(w, len(scenarios), len(field))
+			return field[i].enter(w, len(scenarios), leaders && len(field) > crowd)
 		})
 		if err == nil {
 			err = visit(heat{field, scenarios[k].weight})
@@ -146,7 +151,7 @@ func (vs *Values) assume(s scenario, e lineage.Expr, done map[lineage.Expr]linea
 }
 
 // enter makes ready to answer questions about a runner, with a share of the worker's budget.
-func (e *entrant) enter(w *solver.Worker, shares, runners int) error {
+func (e *entrant) enter(w *solver.Worker, shares int, crowded bool) error {
 	own := w.Aggregate(aggregate.Terms{Monoid: sumMonoid, Conds: e.conds, Codes: e.codes})
 	null := w.Aggregate(aggregate.Terms{Monoid: sumMonoid, Conds: []lineage.Expr{e.null}, Codes: []int64{1}})
 	for _, t := range []*solver.Tree{own, null} {
@@ -161,9 +166,7 @@ func (e *entrant) enter(w *solver.Worker, shares, runners int) error {
 	tree := own.Node
 	e.nullChance = law.Mass()
 	evaluator := w.OwnEvaluator(shares)
-	// Beyond so many terms package eval's bounds are the closer for their time, but a crowd needs less.
-	const fewTerms, crowd = 96, 32
-	if s := lattice.Of(tree); s != nil && (s.Terms <= fewTerms || runners > crowd) {
+	if s := lattice.Of(tree); s != nil && (s.Terms <= fewTerms || crowded) {
 		e.lattice = s
 	}
 	e.variable = evaluator.Variable(tree, dist.View{Slack: e.slack})
