@@ -175,6 +175,8 @@ func (l *level) plain(e *ast.Expr) *ast.Expr {
 		switch _, isComparison := changesAt[e.Text]; {
 		case e.Kind == ast.Column:
 			l.misuse(l.column(e).origins)
+		case isAligned(e) && l.originsOf(e.Args[1].Args[0]).with(l.originsOf(e.Args[1].Args[1])) != nil:
+			return l.plain(e.Args[2])
 		case all == nil || l.early:
 		case e.Kind == ast.Postfix, e.Kind == ast.Binary && strings.HasPrefix(e.Text, "is") && ast.Equal(e.Args[1], null):
 			changed := *e
@@ -183,11 +185,7 @@ func (l *level) plain(e *ast.Expr) *ast.Expr {
 		case e.Kind == ast.Binary && isComparison && !strings.HasPrefix(e.Text, "is"):
 			return l.truth(e.Args[0], e.Text, e.Args[1])
 		case e.Kind == ast.Between:
-			within := l.plain(ast.Op(ast.Op(e.Args[0], ">=", e.Args[1]), "and", ast.Op(e.Args[0], "<=", e.Args[2])))
-			if e.Text == "not between" {
-				return ast.Unary("not", within)
-			}
-			return within
+			return l.plain(spelledOut(e))
 		}
 		return nil
 	})
