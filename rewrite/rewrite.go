@@ -121,6 +121,7 @@ func Query(c *catalog.Catalog, tokens token.List, options plan.Options) (*plan.P
 		}
 	}
 	p.Stages = r.beneath(p.Answer)
+	r.alignDigits(p)
 	r.narrowGroups(p)
 	for _, stage := range p.Stages {
 		stage.Separate = stage.Rule == plan.Group && r.groupings[stage].separate(p)

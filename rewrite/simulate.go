@@ -23,6 +23,7 @@ func simulation(c *catalog.Catalog, q *ast.Query, tokens token.List, options pla
 			return nil, err
 		}
 		p.Stages, p.Simulation.Recursive = r.beneath(p.AllStages()...), r.world.recursive || len(r.recurrences) > 0
+		p.Simulation.Unaligned = p.Simulation.SQL != "" && comparesRowsWithSums(c, q, tokens[0].Pos, options)
 		return p, r.print(p.AllStages(), options.Names || p.Lineage != nil, options.Shared)
 	}
 	if options.Lifting > plan.Whole && !slices.ContainsFunc(tokens, isOwnAlias) {

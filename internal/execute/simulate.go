@@ -222,6 +222,9 @@ func (q *Query) simulationNotices() []string {
 	if stage := q.Plan.Answer; !stage.OneRow || slices.ContainsFunc(stage.Summaries, func(call plan.Summary) bool { return call.Func >= plan.TopK }) {
 		notice += "what was never seen is not listed, and is less likely than " + roundedUp(unseen) + "; "
 	}
+	if q.Plan.Simulation.Unaligned {
+		notice += "a REAL of over 15 digits, such as 1.1 * 3, may not tie with a sum or average of itself unless you ROUND it; "
+	}
 	return []string{notice + fmt.Sprintf("all bounds hold together with probability %g", confidence)}
 }
 

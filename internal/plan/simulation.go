@@ -41,6 +41,8 @@ type Simulation struct {
 
 	// Recursive is set if the query has a recursion.
 	Recursive bool
+	// Unaligned is set if it compares rows, by all their digits, with sums that have only the first 15.
+	Unaligned bool
 }
 
 // Feed is a Group stage that is read once, and is a table of each world under its name.

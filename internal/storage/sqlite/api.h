@@ -164,6 +164,7 @@ const unsigned char *sqlite3_value_text(sqlite3_value *);
 const void *sqlite3_value_blob(sqlite3_value *);
 void sqlite3_result_int64(sqlite3_context *, sqlite3_int64);
 void sqlite3_result_double(sqlite3_context *, double);
+void sqlite3_result_value(sqlite3_context *, sqlite3_value *);
 void sqlite3_result_text(sqlite3_context *, const char *, int, void (*)(void *));
 void sqlite3_result_blob(sqlite3_context *, const void *, int, void (*)(void *));
 void sqlite3_result_error(sqlite3_context *, const char *, int);

@@ -1,8 +1,14 @@
 // pq_decimal(op, a, b) is a op b, for +, -, * and /, on numbers or NULLs. It differs
 // from SQLite's operators in one way: if a and b are decimals of up to 15 digits,
 // the result is the REAL nearest to the decimal answer. So 19.99 - 9.99 is 10.
+//
+// pq_digits(x, side) is x, unless that is a REAL of more than 15 digits. It is then the first
+// 15 or, for a side of -1 or 1, the least or greatest REAL that has them.
 
 #include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
 
 #include "bridge.h"
 
@@ -73,6 +79,25 @@ static void decimal(sqlite3_context *ctx, int argc, sqlite3_value **argv) {
 	}
 }
 
+static void digits(sqlite3_context *ctx, int argc, sqlite3_value **argv) {
+	(void)argc;
+	sqlite3_result_value(ctx, argv[0]);
+	if (sqlite3_value_type(argv[0]) != SQLITE_FLOAT) return;
+	double x = sqlite3_value_double(argv[0]), side = sqlite3_value_double(argv[1]);
+	fraction f;
+	if (as_decimal(x, &f)) return;
+	char text[32];
+	snprintf(text, sizeof text, "%.14e", x);
+	double rounded = strtod(text, 0);
+	if (rounded == x || !isfinite(rounded)) return;
+	double power = pow(10, atoi(strchr(text, 'e') + 1));
+	if (fabs(rounded) == power && side * x < 0) power /= 10; // below which the digits are finer
+	double end = rounded + side * power * 0.5e-14;
+	sqlite3_result_double(ctx, side * (x - end) > 0 ? x : end);
+}
+
 int pq_register_decimal(sqlite3 *db) {
-	return sqlite3_create_function(db, "pq_decimal", 3, SQLITE_UTF8 | SQLITE_DETERMINISTIC | SQLITE_DIRECTONLY, 0, decimal, 0, 0);
+	const int flags = SQLITE_UTF8 | SQLITE_DETERMINISTIC | SQLITE_DIRECTONLY;
+	int rc = sqlite3_create_function(db, "pq_decimal", 3, flags, 0, decimal, 0, 0);
+	return rc != SQLITE_OK ? rc : sqlite3_create_function(db, "pq_digits", 2, flags, 0, digits, 0, 0);
 }
