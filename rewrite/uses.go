@@ -133,6 +133,9 @@ type tableUses map[string]uses
 
 // note adds the uses that e makes of columns, given that of its own value.
 func (from tableUses) note(e *ast.Expr, u use) {
+	if isAligned(e) {
+		e = e.Args[2]
+	}
 	if e.Kind == ast.Column {
 		table := e.Path[0]
 		if u.dependsOn(func(column *ast.Expr) bool { return column.Path[0] != table }) {
@@ -190,7 +193,8 @@ func (us uses) over(s *ast.Select, alone bool) uses {
 					return nil
 				}
 				item := itemNamed(s.Items, e.Path[1])
-				u.exact = u.exact || item == nil || e != t.at && !(alone && item.Kind == ast.Column)
+				whole := e == t.at || isDigits(t.at) && e == t.at.Args[0]
+				u.exact = u.exact || item == nil || !whole && !(alone && item.Kind == ast.Column)
 				return item
 			})
 		}
