@@ -32,6 +32,7 @@ func (q *Query) runStages() error {
 		before, judged := q.solver.Inheritance.Copy(), q.accuracy
 		q.unlisted, q.solver.Unlisted, q.accuracy = unlisted.New(q.solver), true, &accuracy{settings: q.settings}
 		q.unlisted.Evidence, q.unlisted.Conditioned = q.isEvidence, q.Plan.Evidence != nil || q.Plan.Influence
+		q.unlisted.Touched = func(conds []lineage.Expr) bool { return q.evidence.Touched(conds) != nil }
 		err := q.materialiseAll()
 		if q.accuracy = judged; err == nil && q.unlisted.Listing > float64(tuning.Of(q.ctx).ListOutcomes) {
 			q.accuracy.lacks(q.solver.Missing.Plus(dist.Doubt{Margin: dist.Within(q.unlisted.Settled), How: dist.Trimmed}))

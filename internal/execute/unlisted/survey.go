@@ -43,7 +43,9 @@ func (vs *Values) survey() error {
 		sides = append(sides, side{ladder: l, rungs: rungs}, side{ladder: l, rungs: falling, test: 1})
 	}
 	cutoff, least := vs.rare(), tuning.Of(vs.solver.Ctx).LadderRungs
-	sought := slices.DeleteFunc(slices.Clone(sides), func(s side) bool { return len(s.rungs) < least || cutoff == 0 || vs.Evidence })
+	sought := slices.DeleteFunc(slices.Clone(sides), func(s side) bool {
+		return len(s.rungs) < least || cutoff == 0 || vs.Evidence || vs.Touched(s.conds)
+	})
 	empties := make([]dist.Estimate, len(sought))
 	err := vs.solver.Each(len(sought), func(i int) int { return len(sought[i].conds) * len(sought[i].rungs) }, func(w *solver.Worker, i int) (err error) {
 		s := &sought[i]

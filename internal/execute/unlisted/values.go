@@ -39,6 +39,8 @@ type Values struct {
 	// Evidence is set if the lineage is for another solver, which will know nothing of its doubts.
 	// Conditioned is set if the answers have evidence, under which what is rare may not be.
 	Evidence, Conditioned bool
+	// Touched reports whether the evidence that is left for the answers bears on some formulas.
+	Touched func([]lineage.Expr) bool
 
 	solver *solver.Solver
 	store  *lineage.Store
