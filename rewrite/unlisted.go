@@ -188,7 +188,7 @@ func onlySummarised(stage *plan.Stage, aggregate int) bool {
 			call.Quantity = call.Compared.Quantity
 		}
 		q := stage.Quantities[call.Quantity]
-		return call.Func.Joint() || call.Func == plan.Hold || slices.Contains(q.Aggregates, aggregate) && (q.Linear == nil || q.Linear.Op != plan.IsAggregate)
+		return call.Func.Joint() || call.Func == plan.Hold || slices.Contains(q.Aggregates, aggregate) && (q.Linear == nil || q.Linear.Op != plan.IsAggregate && q.Linear.Op != plan.Coalesce)
 	})
 }
 

@@ -181,9 +181,15 @@ func (s *summarising) findExtremes() error {
 				return err
 			}
 			for k, quantity := range s.stage.Quantities {
-				if slices.Contains(quantity.Aggregates, i) { // a condition on it is asked only for its Truth, which is refused
-					s.unlisted.Extremes[[2]int{g, k}] = extreme
+				own := extreme
+				if !slices.Contains(quantity.Aggregates, i) {
+					continue
+				} else if l := quantity.Linear; l != nil && l.Op == plan.Coalesce {
+					if own, err = extreme.OrElse(s.groups[g].params[l.Right.Index]); err != nil {
+						return err
+					}
 				}
+				s.unlisted.Extremes[[2]int{g, k}] = own // a condition on it is asked only for its Truth, which is refused
 			}
 		}
 	}
