@@ -18,6 +18,7 @@ const maxSteps = 500
 
 // function returns the plan.Function for e, or nil if it has no one subject.
 func (g *grouping) function(e *ast.Expr) *plan.Function {
+	e, positive := unguarded(e)
 	e, subject := aboutSubject(e)
 	if subject == nil || g.mayChange(token.All(sql.PrintExpr(g.lift(e))), map[*token.Token]bool{}) {
 		return nil
@@ -26,7 +27,7 @@ func (g *grouping) function(e *ast.Expr) *plan.Function {
 	if s.add(e); s.fails || len(s.steps) > maxSteps {
 		return nil
 	}
-	f, lifted, column := &plan.Function{Steps: s.steps}, g.lift(subject), g.side.column(g.stage.Keys+len(g.fixed))
+	f, lifted, column := &plan.Function{Steps: s.steps, Positive: positive}, g.lift(subject), g.side.column(g.stage.Keys+len(g.fixed))
 	f.SQL = g.over(plan.OutcomeTable, len(g.calls), mapped(s.exprs, func(step *ast.Expr) *ast.Expr {
 		return g.lift(step).Replace(func(e *ast.Expr) *ast.Expr {
 			if ast.Equal(e, lifted) {
@@ -41,6 +42,46 @@ func (g *grouping) function(e *ast.Expr) *plan.Function {
 	}
 	f.Subject = g.quantity(subject)
 	return f
+}
+
+// unguarded returns e with each comparison of a ratio's denominator with 0 put to the ratio,
+// which is NULL just when that is 0. It reports whether a negative one would compare otherwise.
+func unguarded(e *ast.Expr) (_ *ast.Expr, positive bool) {
+	ratio := e.Find(isRatio)
+	if ratio == nil || !hasOther(e, e.Find((*ast.Expr).IsAggregate)) { // whose subject is then that aggregate
+		return e, false
+	}
+	var visit func(*ast.Expr) *ast.Expr
+	visit = func(e *ast.Expr) *ast.Expr {
+		at := slices.IndexFunc(e.Args, func(arg *ast.Expr) bool { return ast.Equal(unscaled(arg), unscaled(ratio.Args[2])) })
+		if at < 0 {
+			return nil
+		}
+		thresholds, compared := thresholdsOf(e, at)
+		if !compared || slices.ContainsFunc(thresholds, func(t threshold) bool { return !isZero(t.at) }) || at > 0 && len(e.Args) > 2 {
+			return nil
+		}
+		positive = positive || slices.ContainsFunc(thresholds, func(t threshold) bool { return t.below != t.above })
+		changed, _ := e.MapArgs(func(arg *ast.Expr) (*ast.Expr, error) {
+			if arg == e.Args[at] {
+				return ast.Op(ratio, "is not", ast.Constant("NULL")), nil
+			}
+			return arg.Replace(visit), nil
+		})
+		return changed
+	}
+	e = e.Replace(visit)
+	return e, positive
+}
+
+// unscaled returns a sum without a factor that only makes it a REAL.
+func unscaled(e *ast.Expr) *ast.Expr {
+	for i, arg := range e.Args {
+		if e.Kind == ast.Binary && e.Text == "*" && arg.Kind == ast.Literal && arg.Text == "1.0" {
+			return e.Args[1-i]
+		}
+	}
+	return e
 }
 
 // aboutSubject returns the one quantity through which e depends on the world, or nil. It
@@ -129,7 +170,7 @@ func (s *stepper) step(e *ast.Expr) (step plan.Step) {
 
 	switch {
 	case op != "":
-		step.Real = op == "/" && slices.ContainsFunc(operands, isReal)
+		step.Real, step.Decimal = op == "/" && slices.ContainsFunc(operands, isReal), e.Kind == ast.Call || isLinearStep(e)
 		if step.Kind = arithmeticSteps[op]; !onlyFirstVaries && (op == "/" || op == "*" && hasAggregate(operands[0])) {
 			signs(args...)
 		}

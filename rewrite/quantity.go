@@ -1,6 +1,8 @@
 package rewrite
 
 import (
+	"slices"
+
 	"github.com/pqsh/pqsh/internal/ast"
 	"github.com/pqsh/pqsh/internal/plan"
 	"github.com/pqsh/pqsh/sql"
@@ -48,7 +50,7 @@ func (g *grouping) quantity(e *ast.Expr) int {
 			q.Aggregates = append(q.Aggregates, i)
 		}
 	}
-	if inner, fill := coalesced(e); isAverage(inner) && fill != nil {
+	if inner, fill := coalesced(e); fill != nil && inner.IsAggregate() && slices.Contains([]string{"avg", "min", "max"}, inner.Text) {
 		q.Linear = &plan.Linear{Op: plan.Coalesce, Left: g.linear(inner), Right: g.linear(fill)}
 	} else if isRatio(e) {
 		q.Linear = g.linear(e)

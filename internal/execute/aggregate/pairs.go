@@ -21,7 +21,8 @@ type Pairs struct {
 	Least, Most float64
 	// Offset is set if the sums have constants, so that the ratio has a value with no rows.
 	// Unruly is set if the denominator may be 0 all the same, and Signed if it may be negative.
-	Offset, Unruly, Signed bool
+	// Negated is set if both sums are negated, since the denominator is mostly negative.
+	Offset, Unruly, Signed, Negated bool
 	// Stray bounds the size of any sum of pairs, if they are Unruly.
 	Stray float64
 

@@ -109,6 +109,9 @@ func (q *Quantity) Near(lo, hi float64) *Quantity {
 	return q
 }
 
+// Grid returns Unit and Offset exactly. They must not be changed.
+func (q *Quantity) Grid() (unit, offset *big.Rat) { return q.unit, q.offset }
+
 // Blur returns how far rounding the codes may have moved a sum.
 func (q *Quantity) Blur() float64 { return float64(q.Slack) * q.Unit }
 

@@ -21,7 +21,9 @@ func NewRatio(l *plan.Linear, aggregates []plan.Aggregate, params []value.Value,
 	if below == nil {
 		return nil, err
 	}
-	if sizes, _ := below.shares(rows); 2*below.offset()+sum(sizes) < 0 {
+	sizes, _ := below.shares(rows)
+	negated := 2*below.offset()+sum(sizes) < 0
+	if negated {
 		above.scale(big.NewRat(-1, 1))
 		below.scale(big.NewRat(-1, 1))
 	}
@@ -33,7 +35,7 @@ func NewRatio(l *plan.Linear, aggregates []plan.Aggregate, params []value.Value,
 			}
 		}
 	}
-	p := &Pairs{Least: math.Inf(1), Most: math.Inf(-1), numerator: above, denominator: below, rows: rows}
+	p := &Pairs{Least: math.Inf(1), Most: math.Inf(-1), Negated: negated, numerator: above, denominator: below, rows: rows}
 	return p, p.measure()
 }
 

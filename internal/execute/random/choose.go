@@ -71,6 +71,7 @@ func (v *Value) prepare() error {
 		if pairs, err = aggregate.NewPairs(v.Aggregates[l.Index].Arg, v.Rows); err == nil {
 			v.average = newAverage(v.w, pairs, fill)
 		}
+	case !fill.IsNull(): // of a MIN or MAX
 	case (is(plan.Prod) || l.Op == plan.Ratio) && len(v.Rows.Conds) <= tuning.Of(v.w.Ctx).FewRows, l.Op == plan.Ratio && v.Evaluate == nil:
 	case is(plan.Prod):
 		var factors *aggregate.Factors

@@ -22,7 +22,7 @@ type function struct {
 	steps    []plan.Step
 	evaluate func(subjects []value.Value) ([]point, error)
 	// mistyped is the mass of the worlds in which the subject is an INTEGER, though it is
-	// taken for a REAL, if the function can tell.
+	// taken for a REAL, or has a negative denominator, if the function can tell.
 	mistyped dist.Doubt
 
 	points    map[int64]point
@@ -75,6 +75,13 @@ func newFunction(v *Value) (*function, error) {
 	}
 	if ok, err := f.setClass(v); !ok {
 		return nil, err
+	}
+	switch a := subject.average; {
+	case !written.Positive:
+	case a.pairs.Negated:
+		return nil, nil
+	case a.pairs.Signed:
+		f.mistyped = f.mistyped.Plus(a.unruly)
 	}
 	return f, nil
 }

@@ -26,6 +26,23 @@ func (m entangledMax) within(lo, hi int64) (conds []lineage.Expr) {
 	return conds
 }
 
+// testedTruth returns the rows that make a MAX true, if it has no negative value and its lineage
+// tests wide sums. Their disjunction has rules for such tests, which the maximum's tree lacks.
+func (v *Value) testedTruth() (conds []lineage.Expr, ok bool) {
+	c := v.coded
+	if c == nil || c.IsSum() || c.Reversed || !v.w.HasTests(c.Conds) {
+		return nil, false
+	}
+	for i, code := range c.Codes {
+		if x := c.Value(code).Float(); x < 0 {
+			return nil, false
+		} else if x > 0 {
+			conds = append(conds, c.Conds[i])
+		}
+	}
+	return conds, conds != nil
+}
+
 // bins takes each as the difference of two disjunctions. If that leaves too few
 // digits, it asks for the event itself, whose bounds are poorer as a rule.
 func (m entangledMax) bins(cuts []aggregate.Cut, need dist.Need) (bins []dist.Estimate, err error) {

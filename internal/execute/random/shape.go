@@ -117,12 +117,8 @@ func (f *function) settle(pieces []piece, pair [2]int, continuous bool) (parts [
 		case continuous:
 		case max(p.courses[a], p.courses[b]) == rough && (from != to || f.withinRounding(p, first[a], first[b])):
 			return nil, errShape
-		case together && near(first) && near(last):
-			if same, err := f.throughout(p, func(at point) bool { return order(sides(at)) == from }); err != nil {
-				return nil, err
-			} else if !same {
-				return nil, errShape
-			}
+		case together && near(first) && near(last) && !f.exactLines(p, a, b):
+			return nil, errShape
 		}
 		var crossings []crossing
 		for next := from; next != to; { // through a tie, if it may come to one
@@ -149,23 +145,10 @@ func (f *function) withinRounding(p piece, a, b value.Value) bool {
 	return math.Abs(a.Float()-b.Float()) <= rounding*size
 }
 
-// throughout reports whether what would hold all over a piece, but for rounding, does so at
-// its ends and at places spread over it. Decimal arithmetic passes, and binary does not.
-func (f *function) throughout(p piece, holds func(point) bool) (bool, error) {
-	places := []int64{p.first, p.last}
-	for share := 1.0; share > 1e-4; share *= 0.75 + 0.1/math.Pi {
-		places = append(places, f.between(p.first, p.last, share), f.between(p.first, p.last, 1-share))
-	}
-	if err := f.visit(places...); err != nil {
-		return false, err
-	}
-	return !slices.ContainsFunc(places, func(place int64) bool { return !holds(f.at(place)) }), nil
-}
-
 // courseOf shows that a step is monotone in a piece in which its tests are settled.
 func (f *function) courseOf(p piece, i int) (course, error) {
 	step, first, last := f.steps[i], f.at(p.first), f.at(p.last)
-	worst, moving := straight, 0
+	worst, moving, stepped := straight, 0, false
 	for _, arg := range step.Args {
 		if step.Kind == plan.Picks || step.Kind == plan.Limits {
 			if first[arg] != first[i] && last[arg] != last[i] { // it is not the one that was picked
@@ -175,7 +158,7 @@ func (f *function) courseOf(p piece, i int) (course, error) {
 			return 0, errShape
 		}
 		if worst = max(worst, p.courses[arg]); f.direction(p, arg) != 0 {
-			moving++
+			moving, stepped = moving+1, stepped || p.courses[arg] == curved
 		}
 	}
 	switch {
@@ -187,6 +170,8 @@ func (f *function) courseOf(p piece, i int) (course, error) {
 		return 0, errShape
 	case worst == rough && moving == 0:
 		return rough, nil
+	case worst == rough && stepped: // and so may be rough in places
+		return 0, errShape
 	case worst == rough: // which is slight beside an argument that moves
 		worst = curved
 	case step.Kind == plan.Curves, math.IsInf(f.size(p, i), 0):
@@ -224,10 +209,9 @@ func (f *function) courseOfBoth(p piece, i int) (course, error) {
 		return 0, errShape
 	case math.Abs(last.Float()-first.Float()) > rounding*size:
 		return own, nil
-	}
-	if level, err := f.throughout(p, func(at point) bool { return at[i] == first }); level || err != nil {
-		return straight, err
-	} else if first.Kind() == value.Integer {
+	case first == last && f.exactlyLevel(p, i):
+		return straight, nil
+	case first.Kind() == value.Integer:
 		return 0, errShape
 	}
 	return rough, nil
