@@ -200,3 +200,31 @@ func TestBadSummariesAreNamed(t *testing.T) {
 		}
 	}
 }
+
+// The ratio is 3 unless there are no rows.
+func TestAGuardedRatioNeedsNoList(t *testing.T) {
+	const n, p = 3000, 0.0005
+	conn := table(t, n, "3 * (i + 0.25) AS a, i + 0.25 AS b", fmt.Sprint(p))
+	none := math.Pow(1-p, n)
+	for summary, want := range map[string]float64{
+		"EXPECTED(CASE WHEN SUM(b) > 0 THEN SUM(a) / SUM(b) END)":                      3,
+		"EXPECTED(CASE WHEN SUM(b) = 0 THEN 7 ELSE SUM(a) / CAST(SUM(b) AS REAL) END)": 3 + 4*none,
+		"EXPECTED(iif(0 <> SUM(-b), SUM(a) / SUM(-b), 0))":                             -3 * (1 - none),
+		"PROBABILITY(SUM(b) > 0 AND SUM(a) / SUM(b) > 2)":                              1 - none,
+	} {
+		expectWithin(t, conn, &tuning.Default, summary, want, 0.001)
+	}
+	_, err := pqtest.Fetch(t.Context(), conn, "SELECT EXPECTED(iif(SUM(-b) > 0, SUM(a) / SUM(-b), 0)) FROM t")
+	pqtest.ExpectError(t, err, pqsh.TooLarge, "")
+}
+
+// In binary, adding 1 to a number loses a digit only if that passes a power of two, as it
+// does here in most worlds.
+func TestADifferenceIsLevelOnlyIfNothingIsRounded(t *testing.T) {
+	conn := table(t, 400, "iif(i = 1, 600, iif(i = 2, 2000, 1023.2 + i / 1000.0)) AS x", "iif(i < 3, 0.001, 0.5)")
+	for _, cond := range []string{"AVG(x) + 1 - AVG(x) = 1", "AVG(x) + 1 - 1 = AVG(x)"} {
+		_, err := pqtest.Fetch(t.Context(), conn, "SELECT PROBABILITY("+cond+") FROM t")
+		pqtest.ExpectError(t, err, pqsh.TooLarge, "")
+	}
+	expectWithin(t, conn, &tuning.Default, "PROBABILITY(max(AVG(x), 500) - AVG(x) = 0)", 1, 0)
+}

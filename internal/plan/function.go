@@ -7,6 +7,8 @@ type Function struct {
 	// do, and Quotient is the division that was written.
 	Subject  int
 	Quotient *Linear
+	// Positive is set if the steps hold only where that Ratio's denominator is not negative.
+	Positive bool
 	// Steps are the parts of the expression, each after its operands.
 	Steps []Step
 	// SQL gives the value of each step and the row's number, for each row of OutcomeTable.
@@ -21,8 +23,9 @@ type Step struct {
 	Args []int
 	// Tests are pairs of steps that it compares.
 	Tests [][2]int
-	// Real is set for a division that is not one of integers, whatever the subject is.
-	Real bool
+	// Real is set for a division that is not one of integers, whatever the subject is, and
+	// Decimal for arithmetic that is not done in binary.
+	Real, Decimal bool
 }
 
 // StepKind is the way in which a step follows its arguments.
