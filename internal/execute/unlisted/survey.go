@@ -94,7 +94,8 @@ func (vs *Values) survey() error {
 	for _, s := range sought {
 		rows -= len(s.conds) * s.settled
 	}
-	if !vs.solver.WithinReach(rows) {
+	const mostRows = 1_500_000 // some seconds' work, beyond which only those who chose their margin would wait
+	if !vs.solver.WithinReach(rows) || rows > mostRows && cutoff > 0 && vs.solver.Options.Tolerance == dist.AutoTolerance && vs.solver.Timeout > 0 {
 		return ErrMustList
 	}
 	var blurred []*rung
