@@ -41,6 +41,8 @@ type climb struct {
 	*function
 	weight
 	pivot int // the stair of the median
+	// onLattice is set if the masses come from one, and so keep their digits in the tails.
+	onLattice bool
 	// The bounds on the mean, and the width that they owe to each stair's height and to the mass beyond its start.
 	mean            dist.Estimate
 	heights, masses []float64
@@ -69,8 +71,8 @@ func (f *function) byStairs(w weight, margin dist.Margin) (dist.Estimate, error)
 		}
 		// The width is twice what is allowed on each side, and the masses cost the more to narrow.
 		allowed, before := aim(margin, c.mean), len(f.stairs)
-		finer, limit := c.gapFor(1.3*allowed), maxStairs
-		if finer < leastGap && c.rampsServe(w) || !(allowed > 0) {
+		finer, limit := c.gapFor(1.3*allowed, gap), maxStairs
+		if finer < leastGap && c.rampsServe(w) && !c.onLattice || !(allowed > 0) {
 			return c.mean, nil
 		}
 		if finer = min(max(finer, gap/64, leastGap), gap); sum(c.heights) > 8*sum(c.masses) && before < limit/8 {
@@ -209,11 +211,21 @@ func (c *climb) ask(gap float64) error {
 	if len(cuts) == 0 {
 		return nil
 	}
-	totals, err := c.subject.below(cuts, dist.Need{Margin: dist.Within(gap), Probe: true})
+	var totals []dist.Estimate
+	var err error
+	if c.rampsServe(c.weight) { // should the lattice fall short
+		totals, err = c.subject.coded.belowOnLattice(cuts, gap)
+	}
+	if c.onLattice = totals != nil; !c.onLattice && err == nil {
+		totals, err = c.subject.below(cuts, dist.Need{Margin: dist.Within(gap), Probe: true})
+	}
 	if err != nil {
 		return err
 	}
 	noise := dist.Doubt{Margin: dist.Within(1e-10), How: dist.Rounded} // of a total that passes for exact
+	if c.onLattice {
+		noise.Margin = dist.Within(1e-15)
+	}
 	for i, s := range asked {
 		below := noise.Widen(totals[i])
 		s.below, s.above, s.gap = s.below.Narrowed(below), s.above.Narrowed(totals[len(cuts)].Minus(below)), gap
@@ -247,8 +259,9 @@ func (c *climb) askTails(margin dist.Margin) error {
 }
 
 // gapFor returns the gap at which the masses should leave no more than some width. It is
-// a power of two, so that the subject's work on one mean serves the next.
-func (c *climb) gapFor(allowed float64) float64 {
+// a power of two, so that the subject's work on one mean serves the next, and is then
+// below the last, even if the masses missed that.
+func (c *climb) gapFor(allowed, last float64) float64 {
 	owed, widest := sum(c.masses), 0.0
 	if owed <= allowed {
 		return 1
@@ -258,7 +271,7 @@ func (c *climb) gapFor(allowed float64) float64 {
 			widest = max(widest, c.beyond(i).Radius())
 		}
 	}
-	return math.Exp2(math.Floor(math.Log2(widest * allowed / owed)))
+	return math.Exp2(math.Floor(math.Log2(min(widest, last) * allowed / owed)))
 }
 
 // split divides stairs, so that their heights should leave no more than some width. The
