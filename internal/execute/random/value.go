@@ -194,14 +194,18 @@ func (v *Value) askMoments(f form, withVariance bool, share float64, put func(me
 	if lacking && !v.w.Missing.How.OnlyTrimmed() {
 		return Moments{}, errInexactStage
 	}
+	var latest Moments
 	m, err := ask(v, question{f, dist.Moment, dist.Margin{}}, put, func(m Moments) bool {
 		e := map[bool]dist.Estimate{false: m.Mean, true: m.Variance}[withVariance]
-		if v.w.Options.Tolerance == 0 {
+		if latest = m; v.w.Options.Tolerance == 0 {
 			return e.Exact()
 		}
-		// A list is worth a try for a few rows.
-		return relative(share).Holds(e) || !math.IsInf(e.Radius(), 1) && len(v.Rows.Conds) > tuning.Of(v.w.Ctx).ListRows
+		// A list is worth a try for a few rows, or if the bounds do not even settle the first digit.
+		return relative(share).Holds(e) || relative(0.25).Holds(e) && len(v.Rows.Conds) > tuning.Of(v.w.Ctx).ListRows
 	})
+	if latest.OK && math.IsInf(latest.Mean.Radius(), 1) { // a list that lacks its rarest outcomes guesses better than the middle of bounds
+		m.Mean.P, m.Variance.P = min(max(latest.Mean.P, m.Mean.Lo), m.Mean.Hi), min(max(latest.Variance.P, m.Variance.Lo), m.Variance.Hi)
+	}
 	switch {
 	case err != nil:
 		return Moments{}, err
