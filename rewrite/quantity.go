@@ -1,8 +1,6 @@
 package rewrite
 
 import (
-	"slices"
-
 	"github.com/pqsh/pqsh/internal/ast"
 	"github.com/pqsh/pqsh/internal/plan"
 	"github.com/pqsh/pqsh/sql"
@@ -50,7 +48,7 @@ func (g *grouping) quantity(e *ast.Expr) int {
 			q.Aggregates = append(q.Aggregates, i)
 		}
 	}
-	if inner, fill := coalesced(e); fill != nil && inner.IsAggregate() && slices.Contains([]string{"avg", "min", "max"}, inner.Text) {
+	if inner, fill := coalesced(e); takesFill(inner) && fill != nil {
 		q.Linear = &plan.Linear{Op: plan.Coalesce, Left: g.linear(inner), Right: g.linear(fill)}
 	} else if isRatio(e) {
 		q.Linear = g.linear(e)
@@ -80,13 +78,16 @@ func coalesced(e *ast.Expr) (inner, fill *ast.Expr) {
 	return e.Args[0], e.Args[1]
 }
 
+// takesFill reports whether e is an aggregate whose COALESCE has a form of its own.
+func takesFill(e *ast.Expr) bool {
+	return e.IsAggregate() && (e.Text == "avg" || e.Text == "min" || e.Text == "max")
+}
+
 // isDirect reports whether e has a form that plan.Linear can describe.
 func isDirect(e *ast.Expr) bool {
 	inner, _ := coalesced(e)
-	return e.IsAggregate() || isLinear(inner) || isAverage(inner)
+	return e.IsAggregate() || isLinear(inner) || takesFill(inner)
 }
-
-func isAverage(e *ast.Expr) bool { return e.IsAggregate() && e.Text == "avg" }
 
 func isCoalesce(e *ast.Expr) bool {
 	return e.Kind == ast.Call && (e.Text == "coalesce" || e.Text == "ifnull")
