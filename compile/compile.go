@@ -60,7 +60,8 @@ type Compiler struct {
 	// variable with anything else, so that no pass need look inside them.
 	sealed bool
 
-	paths pathState
+	// pathsDeclined is set while terms for which diagrams have failed are expanded.
+	pathsDeclined bool
 
 	// drawnAt is the size of the last component around this one whose graph was
 	// drawn, and ranks the order of expansion that it gave.

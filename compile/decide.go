@@ -126,9 +126,6 @@ func chanceAt(chances []dist.Chance, f decision) dist.Chance {
 	return chances[f.Index()]
 }
 
-// leastNormal is the least float64 of full precision. Below it a product can stick at a value that is far too large.
-const leastNormal = 0x1p-1022
-
 // holds returns the event of a decision.
 func (l *layout) holds(f decision, chances []dist.Chance, made map[decision]*dtree.Node) *dtree.Node {
 	if node, ok := made[f]; ok {
@@ -143,9 +140,9 @@ func (l *layout) holds(f decision, chances []dist.Chance, made map[decision]*dtr
 		l.depth, l.work = l.depth+1, l.work+eventWork
 		node = l.decide(nil, v, func(code int) *dtree.Node { return l.holds(l.follow(f, v, code), chances, made) })
 		l.depth--
-	case chance.P < leastNormal:
+	case chance.P < dist.LeastNormal:
 		return never
-	case chance.Q < leastNormal:
+	case chance.Q < dist.LeastNormal:
 		return always
 	case chance.P <= chance.Q: // the leaf is for the rarer side
 		node = &dtree.Node{Kind: dtree.Any, Probs: []float64{chance.P}}

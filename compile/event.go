@@ -160,7 +160,7 @@ func (c *Compiler) flatten(kind dtree.Kind, conds []lineage.Expr) (flat []lineag
 			return false
 		}
 		_, _, isTarget := c.targetOf(e) // which others may share, so it is opened only to compile it alone
-		return !isTarget || c.paths.declined || len(conds) == 1 && e == conds[0] && !c.isSwept(e)
+		return !isTarget || c.pathsDeclined || len(conds) == 1 && e == conds[0] && !c.isSwept(e)
 	}
 	if !slices.ContainsFunc(conds, func(e lineage.Expr) bool { return opens(e) || e.Plain() == lineage.True }) {
 		return conds, false

@@ -21,12 +21,6 @@ type (
 	arc    = frontier.Arc[lineage.Expr]
 )
 
-// pathState is what a Compiler knows of its work on targets.
-type pathState struct {
-	// declined is set while terms for which diagrams have failed are expanded.
-	declined bool
-}
-
 const (
 	// caseWork is the work on one case of a sweep.
 	caseWork = 6
@@ -51,7 +45,7 @@ func (c *Compiler) targetOf(e lineage.Expr) (t target, arrives lineage.Expr, ok 
 // isSwept reports whether a formula is a target beyond a cycle, and so is best kept whole.
 func (c *Compiler) isSwept(e lineage.Expr) bool {
 	t, _, _ := c.targetOf(e)
-	return t.Graph != nil && !c.paths.declined
+	return t.Graph != nil && !c.pathsDeclined
 }
 
 // guardsOf returns those on the way to a target that isSwept.
@@ -72,7 +66,7 @@ func (c *Compiler) guardsOf(unit lineage.Expr) []lineage.Expr {
 // byPaths compiles terms that hang together, or a lone target. The monoid is nil for a
 // disjunction. If they have no target, or diagrams do not serve, it returns what expand does.
 func (c *Compiler) byPaths(m *dtree.Monoid, t terms, expand func() *dtree.Node) *dtree.Node {
-	if c.store.Targets == nil || c.paths.declined {
+	if c.store.Targets == nil || c.pathsDeclined {
 		return expand()
 	}
 	l := c.layOut(t.conds)
@@ -91,8 +85,8 @@ func (c *Compiler) byPaths(m *dtree.Monoid, t terms, expand func() *dtree.Node) 
 			return node
 		}
 	}
-	c.paths.declined = true
-	defer func() { c.paths.declined = false }()
+	c.pathsDeclined = true
+	defer func() { c.pathsDeclined = false }()
 	return expand()
 }
 

@@ -101,10 +101,6 @@ type anyOf struct{ some, none total }
 
 func newAnyOf() anyOf { return anyOf{none: total{sum: 1}} }
 
-// leastNormal is the least float64 of full precision. Below it a product can
-// stick at a value that is far too large, instead of shrinking to 0.
-const leastNormal = 0x1p-1022
-
 func (a *anyOf) add(c dist.Chance) {
 	moved := a.none.sum * c.P
 	a.some.add(moved)
@@ -113,7 +109,7 @@ func (a *anyOf) add(c dist.Chance) {
 	} else {
 		a.none = total{a.none.sum * c.Q, a.none.carry * c.Q}
 	}
-	if a.none.sum < leastNormal {
+	if a.none.sum < dist.LeastNormal {
 		a.none = total{}
 	}
 }

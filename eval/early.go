@@ -71,7 +71,7 @@ func settleEarly(bins []float64, edges []int64, sums list, lo, hi int64, weight 
 		}
 		bins[bin] += weight * settled.sum
 		for ; i < sums.len() && sums.codes[i]+lo <= last; i++ {
-			if sums.probs[i] >= leastNormal*0x1p-20 {
+			if sums.probs[i] >= dist.LeastNormal*0x1p-20 {
 				sums.codes[kept], sums.probs[kept] = sums.codes[i], sums.probs[i]
 				kept++
 			}

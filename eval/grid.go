@@ -83,7 +83,7 @@ func (fr *frontier) step() {
 	var cell float64
 	for f, before := range line {
 		// Subnormal numbers are slow, and products stick among them.
-		if cell = before*hold[f] + cell*fail[f]; cell < leastNormal {
+		if cell = before*hold[f] + cell*fail[f]; cell < dist.LeastNormal {
 			cell = 0
 		}
 		line[f] = cell

@@ -26,7 +26,7 @@ func (e *Evaluator) maximum(t terms, cutoff float64) (*dist.Law, error) {
 	for i := t.rows(); i < t.len(); i++ {
 		empty *= t.at(i).empty
 	}
-	if empty < leastNormal {
+	if empty < dist.LeastNormal {
 		empty = 0
 	}
 	rows, err := e.asRows(&t)

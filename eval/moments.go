@@ -84,7 +84,7 @@ func (v *Variable) sumMoments() (dist.Moments, error) {
 		if v.extent.trimmedWeights && m.chance.P*m.variance <= leastSure*width*width {
 			m, err = v.e.untrimmed().addMoments(start, v.tree)
 		}
-		if err == nil && m.chance.P < leastNormal && v.extent.some {
+		if err == nil && m.chance.P < dist.LeastNormal && v.extent.some {
 			err = tooUnlikely()
 		}
 	}
@@ -145,7 +145,7 @@ func (m *moments) add(x *moments) {
 	m.mean, m.variance = m.mean.plus(mean), m.variance+variance
 	if m.chance.Q > 0 {
 		m.mix(m.chance.Q*x.chance.P, x.mean, x.variance)
-		if m.chance.Q *= x.chance.Q; m.chance.Q < leastNormal {
+		if m.chance.Q *= x.chance.Q; m.chance.Q < dist.LeastNormal {
 			m.chance = dist.Chance{P: 1}
 		}
 	}

@@ -46,7 +46,7 @@ func newNormal(s *shape, step uint64) *normal {
 	}
 	lyapunov := func(third float64) float64 { return third / s.m2 / math.Sqrt(s.m2) }
 	switch {
-	case variance < leastNormal:
+	case variance < dist.LeastNormal:
 		a.sigma, a.perRange = 1e-100, 1
 	case a.count && variance >= largeVariance:
 		a.skew, a.perRange = lyapunov(s.m3)/6, largeNeammanee/variance

@@ -18,7 +18,7 @@ func (v *Variable) productMoments(number func(code int64) float64) (dist.Moments
 	m, err := p.of(v.tree)
 	if err != nil || m.chance.P == 0 {
 		return dist.Moments{}, err
-	} else if m.chance.P < leastNormal {
+	} else if m.chance.P < dist.LeastNormal {
 		return dist.Moments{}, tooUnlikely()
 	}
 	return dist.Moments{Mean: m.mean.float(), Variance: m.variance, OK: true}, nil
@@ -66,7 +66,7 @@ func multiplied(a, b moments) moments {
 	m.mix(a.chance.P*b.chance.P, a.mean.times(b.mean.hi).plus(a.mean.times(b.mean.lo)), a.variance*(b.variance+y*y)+b.variance*x*x)
 	m.mix(a.chance.P*b.chance.Q, a.mean, a.variance)
 	m.mix(a.chance.Q*b.chance.P, b.mean, b.variance)
-	if m.chance.Q < leastNormal {
+	if m.chance.Q < dist.LeastNormal {
 		m.chance.Q = 0
 	}
 	return m

@@ -65,7 +65,7 @@ func thresholdsOf(e *ast.Expr, i int) (thresholds []threshold, compared bool) {
 // thresholds that the group fixes. It declines if they cannot be worked out beforehand.
 func (g *grouping) comparing(quantity *ast.Expr, thresholds []threshold) (_ *plan.Compared, ok bool) {
 	if len(thresholds) > maxThresholds || slices.ContainsFunc(thresholds, func(t threshold) bool {
-		return t.at.Kind == ast.Row || t.at.Has(ast.Random) || g.mayChange(token.All(sql.PrintExpr(t.at)), map[*token.Token]bool{})
+		return t.at.Kind == ast.Row || t.at.Has(ast.Random) || g.exprMayChange(t.at)
 	}) {
 		return nil, false
 	}
@@ -98,6 +98,11 @@ func (r *rewriter) mayChange(tokens token.List, seenViews map[*token.Token]bool)
 		seenViews[&table.View[0]] = true
 		return r.mayChange(table.View, seenViews)
 	})
+}
+
+// exprMayChange is mayChange for an expression.
+func (r *rewriter) exprMayChange(e *ast.Expr) bool {
+	return r.mayChange(token.All(sql.PrintExpr(e)), map[*token.Token]bool{})
 }
 
 // callMayChange is mayChange for one call. A function of dates reads the clock if

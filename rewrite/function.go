@@ -6,8 +6,6 @@ import (
 
 	"github.com/pqsh/pqsh/internal/ast"
 	"github.com/pqsh/pqsh/internal/plan"
-	"github.com/pqsh/pqsh/internal/token"
-	"github.com/pqsh/pqsh/sql"
 )
 
 // This file describes an expression that is a function of one sum, average, product or
@@ -20,7 +18,7 @@ const maxSteps = 500
 func (g *grouping) function(e *ast.Expr) *plan.Function {
 	e, positive := unguarded(e)
 	e, subject := aboutSubject(e)
-	if subject == nil || g.mayChange(token.All(sql.PrintExpr(g.lift(e))), map[*token.Token]bool{}) {
+	if subject == nil || g.exprMayChange(g.lift(e)) {
 		return nil
 	}
 	s := stepper{subject: subject}
@@ -248,7 +246,7 @@ func (q *summaryQuery) expansion(e *ast.Expr) *plan.Linear {
 		return &plan.Linear{Op: plan.IsQuantity, Index: q.summarised(e)}
 	}
 	switch op, args := arithmetic(e); {
-	case isLinear(e) || e.Has(ast.Row) || q.mayChange(token.All(sql.PrintExpr(q.lift(e))), map[*token.Token]bool{}):
+	case isLinear(e) || e.Has(ast.Row) || q.exprMayChange(q.lift(e)):
 	case op == "+", op == "-", op == "/" && !hasAggregate(args[1]),
 		op == "*" && (!hasAggregate(args[0]) || !hasAggregate(args[1]) || isLinear(args[0]) && isLinear(args[1])):
 		return &plan.Linear{Op: op[0], Left: term(args[0]), Right: term(args[1])}

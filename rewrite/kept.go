@@ -5,7 +5,6 @@ import (
 
 	"github.com/pqsh/pqsh/internal/ast"
 	"github.com/pqsh/pqsh/internal/plan"
-	"github.com/pqsh/pqsh/internal/token"
 	"github.com/pqsh/pqsh/sql"
 )
 
@@ -73,7 +72,7 @@ func (r *rewriter) narrowCall(p *plan.Plan, stage *plan.Stage, call *plan.Call, 
 // byConstants reports whether a value is only compared with what can be worked out beforehand.
 func (r *rewriter) byConstants(u use) bool {
 	return !u.exact && len(u.thresholds) <= maxThresholds/2 && !slices.ContainsFunc(u.thresholds, func(t threshold) bool {
-		return t.at.Kind == ast.Row || t.at.Has(ast.Column) || r.mayChange(token.All(sql.PrintExpr(t.at)), map[*token.Token]bool{})
+		return t.at.Kind == ast.Row || t.at.Has(ast.Column) || r.exprMayChange(t.at)
 	})
 }
 
@@ -130,7 +129,7 @@ func (r *rewriter) pushed(conds []*ast.Expr, alias string, items []ast.Item, alo
 			ok = ok && e.Path[0] == alias && item != nil && item.Kind == ast.Column
 			return item
 		})
-		if ok && !r.mayChange(token.All(sql.PrintExpr(cond)), map[*token.Token]bool{}) {
+		if ok && !r.exprMayChange(cond) {
 			own = append(own, cond)
 		}
 	}

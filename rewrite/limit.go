@@ -50,11 +50,7 @@ func (r *rewriter) sortedSelect(q *ast.Query, e env, o *ordering, call *plan.Cal
 	if len(q.Arms) > 1 || !tokens[0].Is("select") || tokens.At(1).Is("distinct") {
 		return nil, nil
 	}
-	parsed, err := sql.ParseSelect(tokens)
-	if err != nil {
-		return nil, err
-	}
-	s, err := r.resolveSelect(parsed, e, tokens[0].Pos)
+	s, err := r.selectionOf(tokens, e)
 	if err != nil {
 		return nil, err
 	}

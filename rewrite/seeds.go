@@ -5,7 +5,6 @@ import (
 
 	"github.com/pqsh/pqsh/internal/ast"
 	"github.com/pqsh/pqsh/internal/token"
-	"github.com/pqsh/pqsh/sql"
 )
 
 // SQLite gives a compound's column the first affinity that an arm has, unless the form of another
@@ -42,11 +41,7 @@ func (r *rewriter) seeds(tokens token.List, rel *relation, first bool, e env) (a
 
 // byRules rewrites a SELECT as if it were uncertain.
 func (r *rewriter) byRules(tokens token.List, e env) (*relation, error) {
-	parsed, err := sql.ParseSelect(tokens)
-	if err != nil {
-		return nil, err
-	}
-	s, err := r.resolveSelect(parsed, e, tokens[0].Pos)
+	s, err := r.selectionOf(tokens, e)
 	if err != nil {
 		return nil, err
 	}

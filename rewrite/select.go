@@ -7,6 +7,8 @@ import (
 
 	"github.com/pqsh/pqsh/internal/ast"
 	"github.com/pqsh/pqsh/internal/fault"
+	"github.com/pqsh/pqsh/internal/token"
+	"github.com/pqsh/pqsh/sql"
 )
 
 // selection is a SELECT whose FROM is rewritten and whose names are resolved.
@@ -51,6 +53,15 @@ func (r *rewriter) resolve(names *scope, parsed *ast.Select, pos int) (*selectio
 	s.having, err = s.bindAll(parsed.Having)
 	s.windows = true // for ORDER BY
 	return s, cmp.Or(err, s.checkGroupKeys())
+}
+
+// selectionOf parses one SELECT, and resolves its names.
+func (r *rewriter) selectionOf(tokens token.List, e env) (*selection, error) {
+	parsed, err := sql.ParseSelect(tokens)
+	if err != nil {
+		return nil, err
+	}
+	return r.resolveSelect(parsed, e, tokens[0].Pos)
 }
 
 // checkGroupKeys finds a window function in GROUP BY, where it may stand by its number or alias.

@@ -288,3 +288,19 @@ func GCD(a, b uint64) uint64 {
 
 // Abs returns the distance of a code from 0.
 func Abs(code int64) uint64 { return uint64(max(code, -code)) }
+
+// FloorDiv divides by a number above 0, rounding down.
+func FloorDiv(a, b int64) int64 {
+	if a%b < 0 {
+		return a/b - 1
+	}
+	return a / b
+}
+
+// Extent returns the least and greatest sums of some codes.
+func Extent(codes []int64) (least, most int64) {
+	for _, code := range codes {
+		least, most = least+min(code, 0), most+max(code, 0)
+	}
+	return least, most
+}

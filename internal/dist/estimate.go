@@ -59,6 +59,9 @@ func (a Estimate) Divided(b Estimate) Estimate {
 	return Estimate{a.P / b.P, min(a.Lo/b.Lo, a.Lo/b.Hi), max(a.Hi/b.Lo, a.Hi/b.Hi), a.How | b.How}
 }
 
+// Over bounds the probability of a part of an event given that event, whose Lo is above 0.
+func (a Estimate) Over(whole Estimate) Estimate { return a.Divided(whole).Clamped() }
+
 // Root bounds the square root.
 func (a Estimate) Root() Estimate {
 	return Estimate{math.Sqrt(a.P), math.Sqrt(a.Lo), math.Sqrt(a.Hi), a.How}
@@ -208,3 +211,6 @@ func (d Doubt) Widen(e Estimate) Estimate {
 	}
 	return Estimate{e.P, e.Lo - d.At(e.Lo), e.Hi + d.At(e.Hi), e.How | d.How}.Clamped()
 }
+
+// LeastNormal is the least float64 of full precision. Below it a product can stick at a value that is far too large.
+const LeastNormal = 0x1p-1022

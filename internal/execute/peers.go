@@ -52,10 +52,15 @@ func (w *window) sort() error {
 	for i := range w.sorted {
 		w.sorted[i] = int32(i)
 	}
-	compare := w.comparing(w.keys())
-	err := meter.Sort(w.ctx, w.sorted, func(a, b int32) int { return cmp.Or(compare(a, b), cmp.Compare(a, b)) })
+	err := w.sortBy(w.keys())
 	w.partitions = w.runs(w.sorted, w.partitionKeys())
 	return err
+}
+
+// sortBy leaves rows that tie in the order in which they were read.
+func (w *window) sortBy(order []plan.Order) error {
+	compare := w.comparing(order)
+	return meter.Sort(w.ctx, w.sorted, func(a, b int32) int { return cmp.Or(compare(a, b), cmp.Compare(a, b)) })
 }
 
 // eachFrame visits the rows of a partition from lo up to hi that have one frame, from from up to to.

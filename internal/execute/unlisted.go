@@ -1,7 +1,6 @@
 package execute
 
 import (
-	"cmp"
 	"slices"
 
 	"github.com/pqsh/pqsh/internal/dist"
@@ -10,7 +9,6 @@ import (
 	"github.com/pqsh/pqsh/internal/execute/solver"
 	"github.com/pqsh/pqsh/internal/execute/unlisted"
 	"github.com/pqsh/pqsh/internal/fault"
-	"github.com/pqsh/pqsh/internal/meter"
 	"github.com/pqsh/pqsh/internal/plan"
 	"github.com/pqsh/pqsh/internal/storage"
 	"github.com/pqsh/pqsh/internal/tuning"
@@ -131,8 +129,7 @@ func (w *window) rankUnlisted() error {
 	if !w.Frame.Peers {
 		others = append(others, w.Ties...)
 	}
-	compare := w.comparing(others)
-	if err := meter.Sort(w.ctx, w.sorted, func(a, b int32) int { return cmp.Or(compare(a, b), cmp.Compare(a, b)) }); err != nil {
+	if err := w.sortBy(others); err != nil {
 		return err
 	} else if !sharing && len(w.runs(w.sorted, others)) < len(w.sorted) {
 		return unlisted.ErrMustList

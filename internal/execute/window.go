@@ -258,16 +258,8 @@ func (w *window) findRanges() error {
 	return err
 }
 
-// rangeOf returns the range of a number.
-func (w *window) rangeOf(v value.Value) int {
-	at, _ := slices.BinarySearchFunc(w.cuts, aggregate.Cut{Value: v, Above: true}, aggregate.Cut.Compare)
-	return at
-}
+// rangeOf returns the range of a number, or the last for NULL.
+func (w *window) rangeOf(v value.Value) int { return aggregate.BinOf(w.cuts, v) }
 
 // wants reports whether the plan may want the rows that have a value.
-func (w *window) wants(v value.Value) bool {
-	if v.IsNull() {
-		return w.keeps[len(w.keeps)-1]
-	}
-	return !v.IsNumber() || w.keeps[w.rangeOf(v)]
-}
+func (w *window) wants(v value.Value) bool { return v.Kind() >= value.Text || w.keeps[w.rangeOf(v)] }

@@ -117,7 +117,7 @@ type Quantity struct {
 	Aggregates []int
 	// SQL gives its value and the row's number, for each row of OutcomeTable.
 	SQL string
-	// Linear is the expression again, if it is one aggregate, a coalesced AVG, a ratio, or
+	// Linear is the expression again, if it is one aggregate, a coalesced AVG, MIN or MAX, a ratio, or
 	// may be linear in sums. Its distribution then needs no list of outcomes.
 	Linear *Linear
 	// Function is the expression again, if it has that form and stands in a summary.
@@ -138,7 +138,7 @@ type Linear struct {
 	Index int
 }
 
-// The leaves of a Linear, and two that are only its root: COALESCE of an AVG and a
+// The leaves of a Linear, and two that are only its root: COALESCE of an AVG, MIN or MAX and a
 // parameter, and the ratio of two linear combinations.
 const (
 	IsAggregate = 'a'

@@ -139,8 +139,8 @@ func (c *combination) steps(rows *Rows) (steps []*big.Rat, exponents []int, magn
 	return steps, exponents, magnitude
 }
 
-// commonUnit returns the largest fraction that divides every step, or 1 if all are 0.
-func commonUnit(steps []*big.Rat) *big.Rat {
+// CommonUnit returns the largest fraction that divides every step, or 1 if all are 0.
+func CommonUnit(steps []*big.Rat) *big.Rat {
 	numerator, denominator := new(big.Int), big.NewInt(1)
 	for _, step := range steps {
 		numerator.GCD(nil, nil, numerator, step.Num())
@@ -159,7 +159,7 @@ func commonUnit(steps []*big.Rat) *big.Rat {
 // unit if the shares are beyond the range of a float64.
 func (c *combination) codes(rows *Rows) (codes []int64, unit *big.Rat, reals []float64, slack int64) {
 	steps, exponents, magnitude := c.steps(rows)
-	unit = commonUnit(steps)
+	unit = CommonUnit(steps)
 	codes = grow.Make[int64](len(rows.Conds))
 	if size, _ := unit.Float64(); size > 1e-290 && magnitude/size <= maxSum {
 		for k, t := range c.terms {

@@ -195,6 +195,15 @@ func (c Cut) Compare(other Cut) int {
 	return -1
 }
 
+// BinOf returns the range of ascending cuts that a number is in, or the one after the last for NULL.
+func BinOf(cuts []Cut, v value.Value) int {
+	if v.IsNull() {
+		return len(cuts) + 1
+	}
+	bin, _ := slices.BinarySearchFunc(cuts, Cut{Value: v, Above: true}, Cut.Compare)
+	return bin
+}
+
 // Edge returns the least code that lies beyond a cut, in the order of codes.
 // It compares values as SQLite would, so the two always agree.
 func (q *Quantity) Edge(cut Cut) int64 {

@@ -60,7 +60,7 @@ func (c *combination) has(row int) bool {
 // most that any can be in size.
 func (c *combination) lattice(rows *Rows) (unit *big.Rat, magnitude float64) {
 	steps, _, magnitude := c.steps(rows)
-	return commonUnit(append(steps, c.constant)), magnitude + math.Abs(c.offset())
+	return CommonUnit(append(steps, c.constant)), magnitude + math.Abs(c.offset())
 }
 
 // measure gives a ratio its pairs. The constants are one more, which is certain.

@@ -57,7 +57,7 @@ func (c *Closure) EachChance(visit func(lineage.Expr, dist.Chance)) error {
 			onPath[variable] = true
 		}
 		chance := dist.Chance{P: last.chance.P * local.P, Q: min(1, last.chance.Q+last.chance.P*local.Q)}
-		if chance.P < leastNormal {
+		if chance.P < dist.LeastNormal {
 			chance = dist.Chance{Q: 1}
 		}
 		visit(c.whole[v], chance)
@@ -65,9 +65,6 @@ func (c *Closure) EachChance(visit func(lineage.Expr, dist.Chance)) error {
 	}
 	return c.tab.Charge(0)
 }
-
-// leastNormal is the least float64 of full precision. Below it a product can stick at a value that is far too large.
-const leastNormal = 0x1p-1022
 
 // variables returns those of a formula, unless it is large or tests an aggregate.
 func (c *Closure) variables(e lineage.Expr) (units []lineage.Expr, ok bool) {

@@ -263,6 +263,4 @@ func (p *pass) total(roots []root) (t total) {
 	return t
 }
 
-func widened(e dist.Estimate, off float64) dist.Estimate {
-	return dist.Estimate{P: e.P, Lo: e.Lo - off, Hi: e.Hi + off, How: e.How | dist.Approximated}
-}
+func widened(e dist.Estimate, off float64) dist.Estimate { return e.Widened(off, dist.Approximated) }

@@ -150,7 +150,7 @@ func ratio(a, b dist.Estimate) dist.Estimate {
 	if b.Lo <= 0 {
 		return dist.Estimate{P: a.P / cmp.Or(b.P, 1), Lo: math.Inf(-1), Hi: math.Inf(1), How: a.How | b.How}
 	}
-	return dist.Estimate{P: a.P / b.P, Lo: min(a.Lo/b.Lo, a.Lo/b.Hi), Hi: max(a.Hi/b.Lo, a.Hi/b.Hi), How: a.How | b.How}
+	return a.Divided(b)
 }
 
 // Rounded returns a number without the digits that lie far within its bounds.

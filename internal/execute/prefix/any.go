@@ -144,9 +144,14 @@ func (l *List) firstOf(w *solver.Worker, events []event, firstCell, lastCell int
 }
 
 // peers cuts sorted events into those of each frame.
-func (l *List) peers(events []event) (sets [][]event) {
+func (l *List) peers(events []event) [][]event {
+	return runs(events, func(e event) int32 { return l.Rows[e.row].Ahead })
+}
+
+// runs cuts events into the stretches that have one key.
+func runs(events []event, key func(event) int32) (sets [][]event) {
 	for from, to := 0, 1; from < len(events); to++ {
-		if to == len(events) || l.Rows[events[to].row].Ahead != l.Rows[events[from].row].Ahead {
+		if to == len(events) || key(events[to]) != key(events[from]) {
 			sets, from = append(sets, events[from:to]), to
 		}
 	}

@@ -14,12 +14,8 @@ import (
 	"github.com/pqsh/pqsh/lineage"
 )
 
-const (
-	// sweepBytes is the least memory that a sweep takes for a row.
-	sweepBytes = 200
-	// leastNormal is the least float64 of full precision.
-	leastNormal = 0x1p-1022
-)
+// sweepBytes is the least memory that a sweep takes for a row.
+const sweepBytes = 200
 
 // Sweep finds the probability of each cell for each row, unless that is out of reach.
 func (l *List) Sweep(w *solver.Worker) error {
@@ -175,7 +171,7 @@ func (l *List) prior(row, cell int) (_ dist.Estimate, known bool) {
 const cancelling, cancelled = 1e-13, 1e-4
 
 func exactly(p float64) dist.Estimate {
-	if p < leastNormal {
+	if p < dist.LeastNormal {
 		p = 0
 	}
 	return dist.Exactly(min(p, 1))

@@ -64,21 +64,14 @@ func (l *List) weight(row int32) int {
 	if l.unit == 1 {
 		return int(l.Rows[row].Code)
 	}
-	return int(floorDivide(l.Rows[row].Code+l.unit/2, l.unit))
+	return int(conv.FloorDiv(l.Rows[row].Code+l.unit/2, l.unit))
 }
 
 // place returns the least of the sweep's totals that is not below an edge.
-func (l *List) place(edge int64) int { return int(-floorDivide(-l.near(edge), l.unit)) }
+func (l *List) place(edge int64) int { return int(-conv.FloorDiv(-l.near(edge), l.unit)) }
 
 // near returns an edge that parts the possible totals as another does, and is not far from them.
 func (l *List) near(edge int64) int64 { return min(max(edge, l.lowest), l.highest+1) }
-
-func floorDivide(a, b int64) int64 {
-	if a%b < 0 {
-		return a/b - 1
-	}
-	return a / b
-}
 
 // residue describes that of some rows, in the sweep's units.
 type residue struct {

@@ -83,11 +83,7 @@ func compareEvents(a, b event) int {
 // byList cuts sorted events into those of each list. The lists must be independent, and some event
 // must test a total, since formulas on the rows alone are the compiler's.
 func (x *Index) byList(events []event) (sets [][]event, ok bool) {
-	for from, to := 0, 1; from < len(events); to++ {
-		if to == len(events) || events[to].list != events[from].list {
-			sets, from = append(sets, events[from:to]), to
-		}
-	}
+	sets = runs(events, func(e event) int32 { return e.list })
 	return sets, (len(sets) == 1 || !x.shared) && slices.ContainsFunc(events, func(e event) bool {
 		_, sure := x.lists[e.list].May(int(e.row), int(e.cell))
 		return !sure

@@ -3,6 +3,7 @@ package random
 import (
 	"math"
 
+	"github.com/pqsh/pqsh/internal/conv"
 	"github.com/pqsh/pqsh/internal/execute/aggregate"
 	"github.com/pqsh/pqsh/internal/value"
 )
@@ -30,10 +31,8 @@ func domainOf(v *Value) (_ domain, ok bool) {
 	case c == nil || !c.IsSum():
 		return domain{}, false
 	}
-	d := domain{first: -v.coded.Slack, last: v.coded.Slack, sum: v.coded}
-	for _, code := range d.sum.Codes {
-		d.first, d.last = d.first+min(code, 0), d.last+max(code, 0)
-	}
+	least, most := conv.Extent(v.coded.Codes)
+	d := domain{first: least - v.coded.Slack, last: most + v.coded.Slack, sum: v.coded}
 	if d.sum.Slack > 0 { // and the true sums lie between the codes
 		d, ok = floats(d.at(d.first).Float(), d.at(d.last).Float())
 		return d, ok && !v.coded.Integer

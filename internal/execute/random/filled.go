@@ -17,7 +17,7 @@ func (f filled) bins(cuts []aggregate.Cut, need dist.Need) ([]dist.Estimate, err
 	if len(cuts) == 0 {
 		return []dist.Estimate{dist.Exactly(1), {}}, nil
 	}
-	at, null := binOf(cuts, f.fill), len(cuts)+1
+	at, null := aggregate.BinOf(cuts, f.fill), len(cuts)+1
 	if need.Margin = need.Margin.Scaled(0.5); need.Wanted != nil {
 		need.Wanted = append(slices.Clone(need.Wanted[:null]), need.Wanted[at])
 	}

@@ -155,7 +155,7 @@ func (f *function) divided(cuts []aggregate.Cut) (parts []piece, _ error) {
 			return nil, errShape
 		}
 		var crossings []crossing
-		from, to := binOf(cuts, first), binOf(cuts, last)
+		from, to := aggregate.BinOf(cuts, first), aggregate.BinOf(cuts, last)
 		for _, cut := range cuts[min(from, to):max(from, to)] {
 			c := crossing{lo: p.first, hi: p.last, sides: func(at point) (_, _ value.Value) { return at.result(), cut.Value }, sign: cmp.Compare(to, from)}
 			if cut.Above == (from < to) {
@@ -172,15 +172,6 @@ func (f *function) divided(cuts []aggregate.Cut) (parts []piece, _ error) {
 	return parts, nil
 }
 
-// binOf returns the range that a number is in, or the one after the last for NULL.
-func binOf(cuts []aggregate.Cut, v value.Value) int {
-	if v.IsNull() {
-		return len(cuts) + 1
-	}
-	bin, _ := slices.BinarySearchFunc(cuts, aggregate.Cut{Value: v, Above: true}, aggregate.Cut.Compare)
-	return bin
-}
-
 func (f *function) bins(cuts []aggregate.Cut, need dist.Need) ([]dist.Estimate, error) {
 	parts, err := f.divided(cuts)
 	if err != nil {
@@ -189,13 +180,13 @@ func (f *function) bins(cuts []aggregate.Cut, need dist.Need) ([]dist.Estimate, 
 	var own []aggregate.Cut
 	var goesTo []int // for each of the subject's bins
 	for i, p := range parts {
-		if bin := binOf(cuts, f.at(p.first).result()); i == 0 {
+		if bin := aggregate.BinOf(cuts, f.at(p.first).result()); i == 0 {
 			goesTo = append(goesTo, bin)
 		} else if bin != goesTo[len(goesTo)-1] {
 			own, goesTo = append(own, f.cut(p.first)), append(goesTo, bin)
 		}
 	}
-	null := binOf(cuts, f.null)
+	null := aggregate.BinOf(cuts, f.null)
 	bins, sources := make([]dist.Estimate, len(cuts)+2), make([]float64, len(cuts)+2)
 	if len(own) == 0 && (!f.nullable() || null == goesTo[0]) {
 		bins[goesTo[0]] = dist.Exactly(1)

@@ -95,7 +95,7 @@ func (f *function) bisect(q float64, margin dist.Margin) (Quantile, error) {
 		parts, failure := f.divided([]aggregate.Cut{cut})
 		var sides [3][]value.Value
 		for _, v := range f.ends(parts) {
-			bin := binOf([]aggregate.Cut{cut}, v)
+			bin := aggregate.BinOf([]aggregate.Cut{cut}, v)
 			sides[bin] = append(sides[bin], v)
 		}
 		err = cmp.Or(err, failure)

@@ -44,11 +44,7 @@ func (v *Value) Outcomes(use Use, digits dist.Digits, margin dist.Margin) (*Outc
 	if v.Summarised {
 		style |= aggregate.ZeroSums
 	}
-	var aggregates []plan.Aggregate
-	for _, i := range v.Quantity.Aggregates {
-		aggregates = append(aggregates, v.Aggregates[i])
-	}
-	e, err := aggregate.Build(aggregates, v.Rows, style)
+	e, err := aggregate.Build(v.ownAggregates(), v.Rows, style)
 	if err != nil {
 		return nil, err
 	}
@@ -61,6 +57,14 @@ func (v *Value) Outcomes(use Use, digits dist.Digits, margin dist.Margin) (*Outc
 	}
 	law, err := v.w.Evaluator.Outcomes(tree.Node, digits)
 	return &Outcomes{e, law, tree.Own, tree.Inherited, v}, err
+}
+
+// ownAggregates returns those of the stage's that the value rests on.
+func (v *Value) ownAggregates() (own []plan.Aggregate) {
+	for _, i := range v.Quantity.Aggregates {
+		own = append(own, v.Aggregates[i])
+	}
+	return own
 }
 
 // Each calls visit with the code, values and probability of each outcome that is

@@ -9,7 +9,6 @@ import (
 	"github.com/pqsh/pqsh/internal/execute/influence"
 	"github.com/pqsh/pqsh/internal/fault"
 	"github.com/pqsh/pqsh/internal/meter"
-	"github.com/pqsh/pqsh/internal/plan"
 	"github.com/pqsh/pqsh/internal/tuning"
 	"github.com/pqsh/pqsh/internal/value"
 	"github.com/pqsh/pqsh/lineage"
@@ -98,8 +97,7 @@ func joined(cells []dtree.Cell, cell dtree.Cell) []dtree.Cell {
 func (a *average) traceRanges(t influence.Tracer, cuts []aggregate.Cut, holds []bool) (*influence.Sheet, error) {
 	null := holds[len(cuts)+1]
 	if !a.fill.IsNull() {
-		at, _ := slices.BinarySearchFunc(cuts, aggregate.Cut{Value: a.fill, Above: true}, aggregate.Cut.Compare)
-		null = holds[at]
+		null = holds[aggregate.BinOf(cuts, a.fill)]
 	}
 	var addends []addend
 	for len(cuts) > 0 {
@@ -190,11 +188,7 @@ func (a *average) traceMean(t influence.Tracer) (sum, mass *influence.Sheet, err
 }
 
 func (v *Value) traceListed(t influence.Tracer, evaluate Evaluator) (sum, mass *influence.Sheet, err error) {
-	var aggregates []plan.Aggregate
-	for _, i := range v.Quantity.Aggregates {
-		aggregates = append(aggregates, v.Aggregates[i])
-	}
-	e, err := aggregate.Build(aggregates, v.Rows, aggregate.Typed|aggregate.ZeroSums)
+	e, err := aggregate.Build(v.ownAggregates(), v.Rows, aggregate.Typed|aggregate.ZeroSums)
 	if err != nil {
 		return nil, nil, err
 	}

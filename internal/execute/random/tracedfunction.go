@@ -36,13 +36,13 @@ func (f *function) traceRanges(t influence.Tracer, cuts []aggregate.Cut, holds [
 	var own []aggregate.Cut
 	var wanted []bool
 	for i, p := range parts {
-		if passes := holds[binOf(cuts, f.at(p.first).result())]; i == 0 {
+		if passes := holds[aggregate.BinOf(cuts, f.at(p.first).result())]; i == 0 {
 			wanted = append(wanted, passes)
 		} else if passes != wanted[len(wanted)-1] {
 			own, wanted = append(own, f.cut(p.first)), append(wanted, passes)
 		}
 	}
-	return f.subject.TraceRanges(t, own, append(wanted, holds[binOf(cuts, f.null)]))
+	return f.subject.TraceRanges(t, own, append(wanted, holds[aggregate.BinOf(cuts, f.null)]))
 }
 
 // knot is a code of a sum at which a function of it may bend, and the function there.

@@ -12,8 +12,9 @@ import (
 // extentOf returns the least and greatest sums of some codes, and a step that divides all.
 func extentOf(codes []int64) (lo, hi, step int64) {
 	for _, code := range codes {
-		lo, hi, step = lo+min(code, 0), hi+max(code, 0), int64(conv.GCD(uint64(step), conv.Abs(code)))
+		step = int64(conv.GCD(uint64(step), conv.Abs(code)))
 	}
+	lo, hi = conv.Extent(codes)
 	return lo, hi, max(step, 1)
 }
 
@@ -30,7 +31,7 @@ func (w *Worker) jointly(f formula, pair [2]lineage.Expr, margin dist.Margin) (_
 	}
 	high, low := w.Store.Aggregate(w.Store.Unit(pair[0])), w.Store.Aggregate(w.Store.Unit(pair[1]))
 	first, last, step := extentOf(high.Codes)
-	least, most, _ := extentOf(low.Codes)
+	least, most := conv.Extent(low.Codes)
 	base := most - least + 1
 	if pair[0].Negated() || pair[1].Negated() || !slices.Equal(high.Conds, low.Conds) ||
 		values(pair[0]) >= mostCases || float64(base)*mostCases > 1<<61 {

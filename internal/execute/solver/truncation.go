@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/pqsh/pqsh/eval"
+	"github.com/pqsh/pqsh/internal/conv"
 	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/dtree"
 	"github.com/pqsh/pqsh/internal/execute/aggregate"
@@ -32,10 +33,10 @@ func (w *Worker) Truncation(t aggregate.Terms) (*Truncation, error) {
 	if o == nil || o.onlyAsked.Conds != nil || o.onlyLimited.Conds != nil {
 		return nil, nil
 	}
-	least, most, _ := extentOf(o.shared.Codes)
+	least, most := conv.Extent(o.shared.Codes)
 	tr := &Truncation{Least: 1 << 62, Most: -1 << 62, doubt: w.Inherited(t.Conds)}
 	for _, cell := range o.allowed {
-		lo, hi := -floorDiv(-max(cell.Lo, least*o.limited), o.limited), floorDiv(min(cell.Hi, most*o.limited), o.limited)
+		lo, hi := -conv.FloorDiv(-max(cell.Lo, least*o.limited), o.limited), conv.FloorDiv(min(cell.Hi, most*o.limited), o.limited)
 		own := dtree.Cell{Lo: 1, Empty: cell.Empty}
 		if lo <= hi {
 			own.Lo, own.Hi = min(lo*o.asked, hi*o.asked), max(lo*o.asked, hi*o.asked)
@@ -44,7 +45,7 @@ func (w *Worker) Truncation(t aggregate.Terms) (*Truncation, error) {
 		tr.allowed = append(tr.allowed, own)
 	}
 	tr.Prior = w.newTree(dist.Doubt{}, &t, func() (*dtree.Node, error) { return w.compiler.Aggregate(t.Monoid, t.Conds, t.Codes) })
-	tr.least, tr.most, _ = extentOf(t.Codes)
+	tr.least, tr.most = conv.Extent(t.Codes)
 	err := tr.Prior.Reach(0, false)
 	if err == nil {
 		tr.variable = w.Evaluator.Variable(tr.Prior.Node, dist.View{})
@@ -83,14 +84,6 @@ func (tr *Truncation) Side() (edge int64, upper, ok bool) {
 // Given returns the probability of some allowed outcomes, from the one that they have without the evidence.
 func (tr *Truncation) Given(prior dist.Estimate) dist.Estimate {
 	return tr.doubt.Widen(prior.Over(tr.total))
-}
-
-// floorDiv divides by a number above 0, rounding down.
-func floorDiv(a, b int64) int64 {
-	if a%b < 0 {
-		return a/b - 1
-	}
-	return a / b
 }
 
 // Chance returns the probability that the sum falls in a cell.

@@ -228,7 +228,7 @@ func (vs *Values) presence(m member) []lineage.Expr {
 		conds, marker := vs.gated(m)
 		return append(conds, marker)
 	}
-	return []lineage.Expr{vs.store.And(append(vs.needs(m.gate, m.guards), m.guards...)...)}
+	return []lineage.Expr{vs.hasValue(m)}
 }
 
 // extremeExceeds returns the truth of extreme > other or, unless it is first, of other > extreme.

@@ -5,6 +5,7 @@ import (
 	"math/big"
 	"slices"
 
+	"github.com/pqsh/pqsh/internal/conv"
 	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/execute/aggregate"
 	"github.com/pqsh/pqsh/internal/fault"
@@ -175,9 +176,6 @@ func (vs *Values) runners(members []member, rules rules) (runners []runner, _ *b
 
 // extent returns codes between which its sum is sure to lie.
 func (r runner) extent() (least, most int64) {
-	least, most = -r.slack, r.slack
-	for _, code := range r.codes {
-		least, most = least+min(code, 0), most+max(code, 0)
-	}
-	return least, most
+	least, most = conv.Extent(r.codes)
+	return least - r.slack, most + r.slack
 }

@@ -6,8 +6,10 @@ import (
 	"math/big"
 	"slices"
 
+	"github.com/pqsh/pqsh/internal/conv"
 	"github.com/pqsh/pqsh/internal/dist"
 	"github.com/pqsh/pqsh/internal/dtree"
+	"github.com/pqsh/pqsh/internal/execute/aggregate"
 	"github.com/pqsh/pqsh/internal/meter"
 	"github.com/pqsh/pqsh/lineage"
 )
@@ -31,23 +33,16 @@ type scale struct {
 // unitOf returns the largest unit in which the terms and constants of some numbers are
 // whole, or else the least power of two in which they fit.
 func unitOf(numbers ...*number) *big.Rat {
-	numerator, denominator, magnitude := new(big.Int), big.NewInt(1), 0.0
-	divide := func(step *big.Rat) {
-		numerator.GCD(nil, nil, numerator, step.Num())
-		shared := new(big.Int).GCD(nil, nil, denominator, step.Denom())
-		denominator.Mul(denominator, shared.Quo(step.Denom(), shared))
-	}
+	var steps []*big.Rat
+	var magnitude float64
 	for _, n := range numbers {
-		divide(n.constant)
+		steps = append(steps, n.constant)
 		for _, t := range n.terms {
-			divide(new(big.Rat).Mul(t.factor, t.unit))
+			steps = append(steps, new(big.Rat).Mul(t.factor, t.unit))
 		}
 		magnitude = max(magnitude, n.magnitude())
 	}
-	if numerator.Sign() == 0 {
-		return big.NewRat(1, 1)
-	}
-	unit := new(big.Rat).SetFrac(numerator, denominator)
+	unit := aggregate.CommonUnit(steps)
 	if size, _ := unit.Float64(); magnitude/size <= mostCodes || magnitude == 0 {
 		return unit
 	}
@@ -176,9 +171,7 @@ func (vs *Values) ladderOf(n *number) (_ *ladder, err error) {
 			return nil, err
 		}
 		l.codes = l.scale.codes(l.same)
-		for _, code := range l.codes {
-			l.lo, l.hi = l.lo+min(code, 0), l.hi+max(code, 0)
-		}
+		l.lo, l.hi = conv.Extent(l.codes)
 	}
 	vs.ladders[key] = l
 	return l, meter.Reserve(vs.solver.Ctx, 12*len(l.conds))

@@ -40,6 +40,11 @@ func (vs *Values) needs(gate lineage.Expr, guards []lineage.Expr) (conjuncts []l
 	return conjuncts
 }
 
+// hasValue returns the formula for a member's being there and not NULL.
+func (vs *Values) hasValue(m member) lineage.Expr {
+	return vs.store.And(append(vs.needs(m.gate, m.guards), m.guards...)...)
+}
+
 // gated returns, for each row of each term of a member, when it adds to the member. The
 // marker holds where the member is there and is not NULL, or is False if one of the rows then does.
 func (vs *Values) gated(m member) (conds []lineage.Expr, marker lineage.Expr) {
@@ -137,7 +142,7 @@ func (vs *Values) eachTerm(m member, visit func(cond lineage.Expr, amount value.
 		}
 	}
 	if m.constant.Sign() != 0 {
-		marker = vs.store.And(append(vs.needs(m.gate, m.guards), m.guards...)...)
+		marker = vs.hasValue(m)
 	}
 	if marker != lineage.False {
 		visit(marker, amount(m.constant, false))

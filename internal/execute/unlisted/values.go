@@ -268,7 +268,7 @@ func (vs *Values) ofUnlisted(a plan.Aggregate, rows *aggregate.Rows, exists line
 	// The number of values is as good as fixed if each is all but sure to be there.
 	absent, allowed := make([]lineage.Expr, len(members)), vs.solver.Margin().Absolute/100
 	for i, m := range members {
-		absent[i] = vs.store.And(append(vs.needs(m.gate, m.guards), m.guards...)...).Not()
+		absent[i] = vs.hasValue(m).Not()
 	}
 	chances, err := vs.chances(absent, dist.Within(allowed))
 	lack := dist.Need{}.Total(chances).Hi
